@@ -1,0 +1,39 @@
+"""Array types, and the few vector operations that numpy spells awkwardly."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The element types are left open because numpy's own annotations lose them in ordinary arithmetic.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Row-by-row scalar product."""
+    return np.asarray(np.einsum("...i,...i->...", a, b))
+
+
+def norm(a: Floats) -> Floats:
+    return np.asarray(np.sqrt(dot(a, a)))
+
+
+def unit(a: Floats) -> Floats:
+    return np.asarray(a / norm(a)[..., None])
+
+
+def rms(a: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(a))))
+
+
+def integral(rate: Floats, step: float, zero_at: int) -> Floats:
+    """Running trapezoid integral of evenly spaced samples, counted from the sample `zero_at`."""
+    total = (np.cumsum(rate) - 0.5 * rate) * step
+    return np.asarray(total - total[zero_at])
+
+
+def nearest(ordered: Floats, values: Floats) -> Ints:
+    """For each value, the index of the closest element of a sorted, non-empty array."""
+    return np.asarray(np.searchsorted((ordered[1:] + ordered[:-1]) / 2, values))

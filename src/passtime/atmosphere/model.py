@@ -1,0 +1,79 @@
+"""What every density model takes and gives."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from passtime.arrays import Floats
+from passtime.errors import PasstimeError
+from passtime.weather.kp import ap_from_kp, kp_from_ap
+from passtime.weather.series import Weather
+
+
+@dataclass(frozen=True, kw_only=True)
+class Places:
+    """Points in time and space. Latitude and height are geodetic."""
+
+    time: Floats
+    latitude_rad: Floats
+    longitude_rad: Floats
+    height_km: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drivers:
+    """The indices that act at each of those points, already lagged and averaged as one model wants them."""
+
+    f107_sfu: Floats
+    f107_mean_sfu: Floats
+    ap: Floats  # a row for each point; the first column is daily
+
+    def shifted(self, f107_sfu: float, kp: float) -> Self:
+        """The same drivers under a lasting change of activity, which moves the long mean too."""
+        return replace(
+            self,
+            f107_sfu=self.f107_sfu + f107_sfu,
+            f107_mean_sfu=self.f107_mean_sfu + f107_sfu,
+            ap=ap_from_kp(kp_from_ap(self.ap) + kp),
+        )
+
+
+class Density(NamedTuple):
+    kg_m3: Floats
+    floored: int = 0  # at how many points the formula fell to nearly zero or below, and was raised
+
+
+class Atmosphere(ABC):
+    name: str
+    heights_km: tuple[float, float]
+    is_dynamic = True
+
+    @abstractmethod
+    def drivers(self, weather: Weather, times: Floats) -> Drivers: ...
+
+    @abstractmethod
+    def _density(self, places: Places, drivers: Drivers) -> Density: ...
+
+    def density(self, places: Places, drivers: Drivers) -> Density:
+        low, high = self.heights_km
+        outside = places.height_km[(places.height_km < low) | (places.height_km > high)]
+        if len(outside):
+            worst = outside[np.argmax(np.abs(outside - (low + high) / 2))]
+            raise PasstimeError(
+                f"The {self.name} atmosphere covers {low:g} to {high:g} km, and the orbit reaches {worst:.0f} km. "
+                "Use nrlmsise-00."
+            )
+        return self._density(places, drivers)
+
+
+def look_up(series: Floats, position: Floats) -> Floats:
+    """The element that covers each position. The ends hold."""
+    return np.asarray(series[np.clip(np.floor(position).astype(int), 0, len(series) - 1)])
+
+
+def trailing_mean(series: Floats, weights: Floats) -> Floats:
+    """The weighted mean that ends at each element; `weights` starts with that element's."""
+    padded = np.pad(series, (len(weights) - 1, 0), mode="edge")
+    return np.asarray(np.convolve(padded, weights / weights.sum(), mode="valid"))

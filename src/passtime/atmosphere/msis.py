@@ -1,0 +1,48 @@
+"""NRLMSISE-00 and NRLMSIS 2.1, through pymsis."""
+
+import numpy as np
+import pymsis
+
+from passtime.arrays import Floats
+from passtime.atmosphere.model import Atmosphere, Density, Drivers, Places, look_up, trailing_mean
+from passtime.timescale import to_datetime64
+from passtime.weather.series import Weather
+
+_VERSIONS = {"nrlmsise-00": 0, "nrlmsis-2.1": 2.1}
+_STORM_MODE = -1  # without it the models read only the daily Ap
+
+
+class Msis(Atmosphere):
+    # The models state no ceiling, and the air at any low orbit's apogee is negligible.
+    heights_km = (0.0, 10_000.0)
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def drivers(self, weather: Weather, times: Floats) -> Drivers:
+        """The previous day's observed flux, the centred 81-day mean, and the ap history of the last 57 hours."""
+        day = weather.days(times)
+        slot = day * 8
+        day_long = trailing_mean(weather.ap, np.ones(8))
+        columns = [look_up(day_long, np.floor(day) * 8 + 7)]
+        columns += [look_up(weather.ap, slot - back) for back in range(4)]
+        columns += [look_up(day_long, slot - back) for back in (4, 12)]
+        return Drivers(
+            f107_sfu=look_up(weather.f107_sfu, day - 1),
+            f107_mean_sfu=look_up(trailing_mean(weather.f107_sfu, np.ones(81)), day + 40),
+            ap=np.column_stack(columns),
+        )
+
+    def _density(self, places: Places, drivers: Drivers) -> Density:
+        result = pymsis.calculate(
+            to_datetime64(places.time),
+            np.degrees(places.longitude_rad),
+            np.degrees(places.latitude_rad),
+            places.height_km,
+            drivers.f107_sfu,
+            drivers.f107_mean_sfu,
+            drivers.ap,
+            version=_VERSIONS[self.name],
+            geomagnetic_activity=_STORM_MODE,
+        )
+        return Density(result[..., pymsis.Variable.MASS_DENSITY].ravel().astype(float))

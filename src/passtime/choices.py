@@ -1,0 +1,13 @@
+"""The names that users choose between. They stand apart so that `--help` imports nothing heavy."""
+
+from typing import Literal
+
+AtmosphereName = Literal["nrlmsise-00", "nrlmsis-2.1", "gost-77", "gost-84", "gost-2004", "static"]
+Method = Literal["bayes", "ballistic", "indices"]
+Solver = Literal["newton", "descent", "least-squares"]
+Use = Literal["doppler", "range", "angles"]
+Product = Literal["pointing", "commands", "tle", "omm", "oem", "track", "polynomial", "report"]
+OutputFormat = Literal["table", "csv", "json"]
+
+DEFAULT_MASK_DEG = 7.0
+DEFAULT_SCREEN_SIGMAS = 2.5

@@ -1,0 +1,12 @@
+"""How much passtime accepts. Each limit is far above real use, and is checked before the work that it bounds."""
+
+FILE_BYTES = 128 * 2**20  # after unpacking, for a gzip file
+DOCUMENT_BYTES = 32 * 2**20  # XML and JSON, which take many times their size to parse
+SETTINGS_BYTES = 2**20  # TOML and YAML
+LINES = 2_000_000
+LINE_CHARACTERS = 100_000  # in a table
+COLUMNS = 500
+NESTING = 32
+FORECAST_DAYS = 60
+PLAN_DAYS = 400  # from an orbit's epoch, either way
+POINTING_ROWS = 5_000_000

@@ -1,0 +1,1 @@
+"""Frames, ephemerides, propagation and passes."""

@@ -1,0 +1,46 @@
+"""The Earth's shape and spin. Earth-fixed means ITRF throughout, and geodetic means WGS-84."""
+
+import erfa
+import numpy as np
+
+from passtime.arrays import Floats
+
+GM = 3.986004415e14
+RADIUS_M = 6378137.0
+J2 = 1.0826267e-3
+SPIN_RAD_S = 7.292115146706979e-5
+LIGHT_M_S = 299792458.0
+REENTRY_HEIGHT_M = 120e3
+
+
+def geodetic(position: Floats) -> tuple[Floats, Floats, Floats]:
+    """Latitude and longitude in radians, and height in metres."""
+    longitude, latitude, height = erfa.gc2gd(erfa.WGS84, position)
+    return latitude, longitude, height
+
+
+def cartesian(latitude_rad: Floats, longitude_rad: Floats, height_m: Floats) -> Floats:
+    return np.asarray(erfa.gd2gc(erfa.WGS84, longitude_rad, latitude_rad, height_m))
+
+
+def local_axes(latitude_rad: Floats, longitude_rad: Floats) -> tuple[Floats, Floats, Floats]:
+    """East, north and up."""
+    sin_lat, cos_lat = np.sin(latitude_rad), np.cos(latitude_rad)
+    sin_lon, cos_lon = np.sin(longitude_rad), np.cos(longitude_rad)
+    return (
+        np.stack([-sin_lon, cos_lon, np.zeros_like(sin_lon)], axis=-1),
+        np.stack([-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat], axis=-1),
+        np.stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat], axis=-1),
+    )
+
+
+def spin_velocity(position: Floats) -> Floats:
+    """What to add to an Earth-fixed velocity to make it inertial, on the same axes."""
+    return SPIN_RAD_S * np.stack([-position[..., 1], position[..., 0], np.zeros_like(position[..., 0])], axis=-1)
+
+
+def turned(vectors: Floats, angle_rad: Floats) -> Floats:
+    """The same inertial vectors, on Earth-fixed axes after the Earth has turned by an angle."""
+    cos, sin = np.cos(angle_rad), np.sin(angle_rad)
+    x, y, z = vectors[..., 0], vectors[..., 1], vectors[..., 2]
+    return np.stack([cos * x + sin * y, cos * y - sin * x, z], axis=-1)

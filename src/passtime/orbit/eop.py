@@ -1,0 +1,47 @@
+"""Earth orientation from the IERS table in astropy-iers-data. Past its end, the last values hold."""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import astropy_iers_data
+import numpy as np
+
+from passtime.arrays import Floats
+from passtime.notices import Notice, Topic
+from passtime.timescale import DAY, MJD_OF_1970, POSIX_OF_2000, Instant, brief, from_posix
+
+ARCSECOND = np.pi / 648_000
+
+
+class Orientation(NamedTuple):
+    time: Floats
+    pole_x_rad: Floats
+    pole_y_rad: Floats
+    ut1_minus_tai_s: Floats  # unlike UT1 − UTC, this is smooth across leap seconds
+
+
+@cache
+def daily_orientation() -> Orientation:
+    # The file ends in rows that hold only a date.
+    lines = [line for line in Path(astropy_iers_data.IERS_A_FILE).read_text().splitlines() if line[58:68].strip()]
+    mjd, x, y, ut1_minus_utc = np.array([(s[7:15], s[18:27], s[37:46], s[58:68]) for s in lines], dtype=float).T
+    posix = (mjd - MJD_OF_1970) * DAY
+    time = from_posix(posix)
+    return Orientation(time, x * ARCSECOND, y * ARCSECOND, ut1_minus_utc - (time - posix + POSIX_OF_2000))
+
+
+def orientation(times: Floats) -> Orientation:
+    table = daily_orientation()
+    return Orientation(times, *(np.interp(times, table.time, column) for column in table[1:]))
+
+
+def staleness(until: Instant) -> list[Notice]:
+    end = float(daily_orientation().time[-1])
+    if until <= end:
+        return []
+    text = (
+        f"The Earth-orientation and leap-second data end on {brief(end)[:10]}, and their last values are held. "
+        "Update them with `uv sync --upgrade-package astropy-iers-data` or `pip install -U astropy-iers-data`."
+    )
+    return [Notice(Topic.STALE_INPUT, text)]

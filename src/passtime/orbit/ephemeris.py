@@ -1,0 +1,113 @@
+"""Where the satellite is: Earth-fixed samples and their interpolant, wherever they came from."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from passtime.arrays import Floats, dot, norm, unit
+from passtime.orbit.earth import GM, SPIN_RAD_S, spin_velocity, turned
+from passtime.timescale import Instant
+
+STEP_S = 60.0
+POINTS = 10  # the Lagrange order that the laser-ranging service prescribes
+
+
+def lagrange(times: Floats, values: Floats) -> PPoly:
+    """A polynomial for each interval through the samples around it.
+
+    Unlike a spline it is local, so lengthening an ephemeris changes nothing inside it.
+    """
+    count, points = len(times), min(POINTS, len(times))
+    interval = np.arange(count - 1)
+    first = np.clip(interval - (points // 2 - 1), 0, count - points)
+    window = first[:, None] + np.arange(points)
+    width = np.diff(times)
+    powers = np.arange(points - 1, -1, -1)
+    rise = values[window] - values[:-1, None]
+    if np.ptp(width) < 1e-6:  # even steps share a few matrices
+        nodes = np.arange(points) - np.arange(points - 1)[:, None]
+        terms = np.linalg.inv(nodes[..., None].astype(float) ** powers)[interval - first] @ rise
+    else:
+        terms = np.linalg.solve(((times[window] - times[:-1, None]) / width[:, None])[..., None] ** powers, rise)
+    terms[:, -1] = values[:-1]
+    return PPoly.construct_fast(
+        np.ascontiguousarray((terms / (width[:, None] ** powers)[..., None]).transpose(1, 0, 2)), times
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ephemeris:
+    """Samples every `STEP_S`. Only positions are interpolated; the velocities let a propagation resume."""
+
+    times: Floats
+    position_m: Floats
+    velocity_m_s: Floats
+
+    @property
+    def start(self) -> Instant:
+        return float(self.times[0])
+
+    @property
+    def end(self) -> Instant:
+        return float(self.times[-1])
+
+    @cached_property
+    def _position(self) -> PPoly:
+        return lagrange(self.times, self.position_m)
+
+    @cached_property
+    def _velocity(self) -> PPoly:
+        return self._position.derivative()
+
+    @cached_property
+    def period_s(self) -> float:
+        """The period near the start, to a few parts in a thousand."""
+        return float(2 * np.pi * np.sqrt(np.mean(self[:200].semi_major_axis_m) ** 3 / GM))
+
+    @property
+    def semi_major_axis_m(self) -> Floats:
+        inertial = self.velocity_m_s + spin_velocity(self.position_m)
+        return np.asarray(1 / (2 / norm(self.position_m) - dot(inertial, inertial) / GM))
+
+    def position(self, times: Floats) -> Floats:
+        return np.asarray(self._position(times))
+
+    def state(self, times: Floats, lag_s: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """Position and velocity of a satellite that runs `lag_s` late.
+
+        It is where the plan put it in space that much earlier. The Earth is not late, and has turned meanwhile.
+        """
+        position, velocity = self._position(times - lag_s), self._velocity(times - lag_s)
+        if not np.any(lag_s):
+            return position, velocity
+        angle = SPIN_RAD_S * np.asarray(lag_s)
+        return turned(position, angle), turned(velocity, angle)
+
+    def displaced(self, times: Floats, lag_s: Floats, radial_m: Floats) -> "Ephemeris":
+        """The path of a satellite with a given lag, and height above the plan, at each of some evenly spaced times."""
+        position, velocity = self.state(times, lag_s)
+        moved = Ephemeris(times=times, position_m=position + radial_m[:, None] * unit(position), velocity_m_s=velocity)
+        velocity[:] = moved.state(times)[1]
+        return moved
+
+    def __getitem__(self, part: slice) -> Self:
+        return replace(
+            self, times=self.times[part], position_m=self.position_m[part], velocity_m_s=self.velocity_m_s[part]
+        )
+
+    def between(self, start: Instant, end: Instant) -> Self:
+        first, last = np.searchsorted(self.times, [start, end])
+        return self[max(int(first) - 1, 0) : int(last) + 1]
+
+    def followed_by(self, later: Self) -> Self:
+        """Join two ephemerides on one grid. Where they overlap, this one wins."""
+        later = later[int(np.searchsorted(later.times, self.end + STEP_S / 2)) :]
+        return replace(
+            self,
+            times=np.concatenate([self.times, later.times]),
+            position_m=np.concatenate([self.position_m, later.position_m]),
+            velocity_m_s=np.concatenate([self.velocity_m_s, later.velocity_m_s]),
+        )

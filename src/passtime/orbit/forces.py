@@ -1,0 +1,95 @@
+"""Orekit's force models: 70×70 gravity, the Sun, the Moon, and drag from any of our atmospheres."""
+
+import math
+from functools import cache
+
+import erfa
+import numpy as np
+
+from passtime import jvm
+from passtime.arrays import norm
+from passtime.jvm import Java, java
+from passtime.orbit.drag import Drag, places_along
+from passtime.orbit.eop import daily_orientation
+from passtime.orbit.ephemeris import STEP_S, Ephemeris
+from passtime.timescale import DAY, HOUR, JD_OF_2000, TT_MINUS_TAI, Instant
+
+GRAVITY_DEGREE = 70
+_SUN_GM = 1.32712440041e20
+_MOON_GM = 4.902800066e12
+_DENSEST_LOG = math.log(3e-8)  # the air at re-entry height
+
+
+@cache
+def frames() -> tuple[Java, Java]:
+    """The inertial frame of the integration, and the Earth-fixed frame."""
+    jvm.start(daily_orientation())
+    factory = java("orekit.frames.FramesFactory")
+    return factory.getGCRF(), factory.getITRF(java("orekit.utils.IERSConventions").IERS_2010, True)
+
+
+@cache
+def _gravity_field(degree: int) -> Java:
+    return java("orekit.forces.gravity.potential.GravityFieldFactory").getNormalizedProvider(degree, degree)
+
+
+def gravity(degree: int) -> Java:
+    earth_fixed = frames()[1]
+    return java("orekit.forces.gravity.HolmesFeatherstoneAttractionModel")(earth_fixed, _gravity_field(degree))
+
+
+def all_forces(drag: Drag, near: Ephemeris) -> list[Java]:
+    """The full model, valid for paths close to `near`. Drag comes last."""
+    third_body = java("orekit.forces.gravity.ThirdBodyAttraction")
+    body = java("orekit.forces.drag.IsotropicDrag")(1.0, drag.ballistic_m2_kg)  # on a mass of 1 kg
+    return [
+        gravity(GRAVITY_DEGREE),
+        third_body(java("orekit.bodies.AnalyticalSolarPositionProvider")(), "Sun", _SUN_GM),
+        third_body(_moon(near.start, near.end), "Moon", _MOON_GM),
+        java("orekit.forces.drag.DragForce")(_air(drag, near), body),
+    ]
+
+
+def _moon(start: Instant, end: Instant) -> Java:
+    """Orekit has no analytic Moon, so this gives it ERFA's, one straight piece for each hour."""
+    hours = np.arange(start - HOUR, end + 2 * HOUR, HOUR)
+    moon = erfa.moon98(JD_OF_2000, (hours + TT_MINUS_TAI) / DAY)
+    rows = np.hstack([moon["p"] * erfa.DAU, moon["v"] * erfa.DAU / DAY]).tolist()
+    first, plain_date = jvm.date(hours[0]), java("orekit.time.AbsoluteDate")
+    vector = java("hipparchus.geometry.euclidean.threed.Vector3D")
+
+    def position(date: Java, _inertial: Java) -> Java:
+        if not isinstance(date, plain_date):  # the orbit fit asks with derivatives attached
+            field_vector = java("hipparchus.geometry.euclidean.threed.FieldVector3D")
+            return field_vector(date.getField(), position(date.toAbsoluteDate(), _inertial))
+        elapsed = date.durationFrom(first)
+        hour = round(elapsed / HOUR)
+        x, y, z, vx, vy, vz = rows[hour]
+        past = elapsed - hour * HOUR
+        return vector(x + vx * past, y + vy * past, z + vz * past)
+
+    return jvm.implement("orekit.utils.ExtendedPositionProvider", getPosition=position)
+
+
+def _air(drag: Drag, near: Ephemeris) -> Java:
+    """An Orekit atmosphere that looks its density up along a nearby path, and corrects for the difference in height.
+
+    The integrator asks for 80,000 densities a week, one at a time. Computing them beforehand, as arrays, makes every
+    model equally fast, and lets the propagation and the quadrature share one implementation.
+    """
+    density, scale_height = drag.profile(places_along(near))
+    at_centre = np.log(density.kg_m3), norm(near.position_m), 1 / scale_height
+    rows = np.column_stack([column[:-1] for column in at_centre] + [np.diff(c) for c in at_centre[:2]]).tolist()
+    first, last_row, earth_fixed = jvm.date(near.start), len(rows) - 1, frames()[1]
+
+    def density_at(date: Java, position: Java, _frame: Java) -> float:
+        steps = date.durationFrom(first) / STEP_S
+        row = min(max(int(steps), 0), last_row)
+        log_density, radius, per_metre, log_change, radius_change = rows[row]
+        part = steps - row
+        above = position.getNorm() - radius - radius_change * part
+        return math.exp(min(log_density + log_change * part - above * per_metre, _DENSEST_LOG))
+
+    return jvm.implement(
+        "orekit.models.earth.atmosphere.Atmosphere", getDensity=density_at, getFrame=lambda: earth_fixed
+    )

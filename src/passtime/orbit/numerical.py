@@ -1,0 +1,93 @@
+"""Numerical propagation with Orekit, in blocks that can be resumed without changing a digit."""
+
+import numpy as np
+
+from passtime import jvm
+from passtime.arrays import Floats, norm
+from passtime.jvm import Java, java
+from passtime.orbit.drag import Drag
+from passtime.orbit.earth import GM, RADIUS_M, REENTRY_HEIGHT_M, geodetic
+from passtime.orbit.ephemeris import STEP_S, Ephemeris
+from passtime.orbit.forces import all_forces, frames, gravity
+from passtime.timescale import HOUR, Instant
+
+BLOCK_S = 6 * HOUR
+INTEGRATION_STEP_S = 120.0  # fixed: with adaptive steps the error after a week reached seconds
+_SCOUT_DEGREE = 4
+_SCOUT_TOLERANCE_M = 2000.0
+
+
+def extend(path: Ephemeris, drag: Drag, start: Instant, end: Instant) -> Ephemeris:
+    """Lengthen a path, which may be a single state, by whole blocks until it covers a span or has come down."""
+    while path.end < end and not has_come_down(path):
+        path = path.followed_by(_block(path[-1:], drag, BLOCK_S))
+    while path.start > start:
+        earlier = _block(path[:1], drag, -BLOCK_S)[:-1]
+        if not len(earlier.times):
+            break
+        path = earlier.followed_by(path)
+    return path
+
+
+def has_come_down(path: Ephemeris) -> bool:
+    return bool(geodetic(path.position_m[-1])[2] < REENTRY_HEIGHT_M)
+
+
+def _block(state: Ephemeris, drag: Drag, duration: float) -> Ephemeris:
+    """Scout the block without drag to learn where the air is needed, then fly it with every force."""
+    near = _integrate(state, [gravity(_SCOUT_DEGREE)], duration)
+    for _ in range(3):  # once is enough, except in the last days before re-entry
+        if len(near.times) < 2:
+            break
+        scouted, near = near, _integrate(state, all_forces(drag, near), duration)
+        if len(near.times) == len(scouted.times):
+            miss = np.abs(norm(near.position_m) - norm(scouted.position_m)).max()
+            if miss < _SCOUT_TOLERANCE_M:
+                break
+    return near
+
+
+def inertial_orbit(state: Ephemeris) -> Java:
+    """The first sample of a path, as Orekit's orbit."""
+    inertial, earth_fixed = frames()
+    vector, date = java("hipparchus.geometry.euclidean.threed.Vector3D"), jvm.date(state.start)
+    fixed = java("orekit.utils.PVCoordinates")(
+        vector(state.position_m[0].tolist()), vector(state.velocity_m_s[0].tolist())
+    )
+    moving = earth_fixed.getKinematicTransformTo(inertial, date).transformOnlyPV(fixed)
+    return java("orekit.orbits.CartesianOrbit")(moving, inertial, date, GM)
+
+
+def earth_fixed_state(state: Java) -> Floats:
+    """The position and velocity of Orekit's orbit or spacecraft state, as six numbers."""
+    inertial, earth_fixed = frames()
+    fixed = inertial.getKinematicTransformTo(earth_fixed, state.getDate()).transformOnlyPV(state.getPVCoordinates())
+    return np.concatenate([memoryview(fixed.getPosition().toArray()), memoryview(fixed.getVelocity().toArray())])
+
+
+def _integrate(state: Ephemeris, forces: list[Java], duration: float) -> Ephemeris:
+    """Fly one block. A path that comes down ends with its first sample under re-entry height."""
+    orbit = inertial_orbit(state)
+    integrator = java("hipparchus.ode.nonstiff.DormandPrince853Integrator")(1e-3, INTEGRATION_STEP_S, 1e9, 1e9)
+    integrator.setInitialStepSize(INTEGRATION_STEP_S)  # with so wide a tolerance, no step is ever shortened
+    propagator = java("orekit.propagation.numerical.NumericalPropagator")(integrator)
+    propagator.setOrbitType(java("orekit.orbits.OrbitType").CARTESIAN)
+    propagator.setInitialState(java("orekit.propagation.SpacecraftState")(orbit).withMass(1.0))
+    for force in forces:
+        propagator.addForceModel(force)
+    samples: list[Floats] = []
+    sampler = jvm.implement(
+        "orekit.propagation.sampling.OrekitFixedStepHandler",
+        handleStep=lambda sampled: samples.append(earth_fixed_state(sampled)),
+    )
+    propagator.setStepHandler(STEP_S, sampler)
+    try:
+        propagator.propagate(orbit.getDate().shiftedBy(duration))
+    except jvm.java_errors():
+        # The equations break down under the ground. Above it, a failure is real.
+        if not samples or min(norm(np.array(samples)[:, :3])) > RADIUS_M + REENTRY_HEIGHT_M:
+            raise
+    rows = np.array(samples)
+    rows = rows[: np.flatnonzero(geodetic(rows[:, :3])[2] < REENTRY_HEIGHT_M).min(initial=len(rows)) + 1]
+    times = state.start + np.sign(duration) * STEP_S * np.arange(len(rows))
+    return Ephemeris(times=times, position_m=rows[:, :3], velocity_m_s=rows[:, 3:])[:: int(np.sign(duration))]

@@ -1,0 +1,143 @@
+"""Passes and nodes, found as zero crossings.
+
+The search starts from culminations, not from risings. Elevation has one smooth peak a revolution whatever the mask, so
+a grazing pass of a few seconds cannot fall between two samples.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from scipy.optimize.elementwise import find_root
+
+from passtime.arrays import Bools, Floats, Ints, dot, norm
+from passtime.orbit.earth import SPIN_RAD_S
+from passtime.orbit.ephemeris import STEP_S, Ephemeris
+from passtime.orbit.station import Station
+from passtime.timescale import Instant
+
+_TOLERANCE_S = 2e-5
+_HALF_PASS = 0.3  # of a period: more than any low pass needs, and short of the elevation's minimum
+_SAMPLING_MARGIN = np.sin(np.radians(3.0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Passes:
+    """One element for each pass, by station and then by time. AOS and LOS are NaN if the peak is under the mask."""
+
+    station: Ints  # an index into the stations searched
+    aos: Floats
+    culmination: Floats
+    los: Floats
+    peak_deg: Floats
+
+    def __len__(self) -> int:
+        return len(self.station)
+
+    def __getitem__(self, chosen: Bools | Ints) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[chosen] for f in fields(self)})
+
+    def overlapping(self, start: Instant, end: Instant) -> Self:
+        return self[(self.los > start) & (self.aos < end)]
+
+
+class Sky:
+    """The sine of the elevation over many stations at once. It stays smooth through the zenith, as the angle does not."""
+
+    def __init__(self, path: Ephemeris, stations: Sequence[Station]) -> None:
+        self.path, self.stations = path, stations
+        parked = [station.site(path.times[:1]) for station in stations]
+        self._position = np.concatenate([site.position for site in parked])
+        self._up = np.concatenate([site.up for site in parked])
+
+    def _sites(self, times: Floats, station: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+        """Position, up, and their rates."""
+        position, up = self._position[station], self._up[station]
+        velocity, tilt = np.zeros_like(position), np.zeros_like(position)
+        for index, vehicle in enumerate(self.stations):
+            if vehicle.is_moving and (rows := station == index).any():
+                site = vehicle.site(times[rows])
+                position[rows], up[rows], velocity[rows] = site.position, site.up, site.velocity
+                tilt[rows] = vehicle.site(times[rows] + 0.5).up - vehicle.site(times[rows] - 0.5).up
+        return position, up, velocity, tilt
+
+    def sampled(self, index: int) -> Floats:
+        site = self.stations[index].site(self.path.times)
+        sight = self.path.position_m - site.position
+        return np.asarray(dot(sight, site.up) / norm(sight))
+
+    def height(self, times: Floats, station: Ints, lag_s: Floats | float = 0.0) -> Floats:
+        position, up, _, _ = self._sites(times, station)
+        sight = (self.path.state(times, lag_s)[0] if np.any(lag_s) else self.path.position(times)) - position
+        return np.asarray(dot(sight, up) / norm(sight))
+
+    def climb(self, times: Floats, station: Ints, lag_s: Floats | float = 0.0) -> Floats:
+        """The rate of `height`."""
+        position, up, velocity, tilt = self._sites(times, station)
+        satellite, motion = self.path.state(times, lag_s)
+        sight, closing = satellite - position, motion - velocity
+        distance = norm(sight)
+        rise = dot(closing, up) + dot(sight, tilt) - dot(sight, up) * dot(sight, closing) / distance**2
+        return np.asarray(rise / distance)
+
+
+def find_passes(path: Ephemeris, stations: Sequence[Station], lowest_peak_deg: float | None = None) -> Passes:
+    """Every pass that lies wholly within the path. With `lowest_peak_deg`, also the peaks from there up to the mask."""
+    sky = Sky(path, stations)
+    masks = np.sin(np.radians([station.mask_deg for station in stations]))
+    floors = masks if lowest_peak_deg is None else np.minimum(masks, np.sin(np.radians(lowest_peak_deg)))
+    peaks = []
+    for index, floor in enumerate(floors):
+        height = sky.sampled(index)
+        middle = height[1:-1]
+        # Near the zenith a sample can lie far under the peak, so a high mask is no guide.
+        high_enough = middle > min(floor, 0.15) - _SAMPLING_MARGIN
+        peaks.append(1 + np.flatnonzero((middle > height[:-2]) & (middle >= height[2:]) & high_enough))
+    station = np.repeat(np.arange(len(stations)), [len(found) for found in peaks])
+    near = path.times[np.concatenate(peaks)]
+    culmination = _root(sky.climb, near - STEP_S, near + STEP_S, station)
+    top = sky.height(culmination, station)
+
+    visible = np.flatnonzero(top > masks[station])
+    both, sides = np.tile(visible, 2), np.repeat([-1, 1], len(visible))
+    far = np.clip(culmination[both] + sides * _HALF_PASS * path.period_s, path.start, path.end)
+    edges = np.full((2, len(station)), np.nan)
+    edges[:, visible] = _root(
+        lambda times, index: sky.height(times, index) - masks[index], culmination[both], far, station[both]
+    ).reshape(2, -1)
+    found = Passes(
+        station=station,
+        aos=edges[0],
+        culmination=culmination,
+        los=edges[1],
+        peak_deg=np.degrees(np.arcsin(np.minimum(top, 1))),
+    )
+    return found[np.isfinite(edges).all(axis=0) | ((top >= floors[station]) & (top <= masks[station]))]
+
+
+def find_nodes(path: Ephemeris) -> Floats:
+    """The ascending equator crossings.
+
+    An equatorial orbit has none to speak of, so its revolutions are counted from a fixed direction in space.
+    """
+    is_equatorial = np.abs(path.position_m[:200, 2]).max() < 1e4
+    prograde = np.sign(np.cross(path.position_m[0], path.velocity_m_s[0])[2])
+
+    def north(times: Floats, position: Floats) -> Floats:
+        if not is_equatorial:
+            return position[:, 2]
+        return np.asarray(prograde * np.sin(np.arctan2(position[:, 1], position[:, 0]) + SPIN_RAD_S * times))
+
+    sampled = north(path.times, path.position_m)
+    before = path.times[:-1][(sampled[:-1] < 0) & (sampled[1:] >= 0)]
+    return _root(lambda times: north(times, path.position(times)), before - 1, before + STEP_S + 1)
+
+
+def _root(function: Callable[..., Floats], a: Floats, b: Floats, *args: Ints) -> Floats:
+    """The zero of a function in each bracket, or NaN where it does not change sign."""
+    if not len(a):
+        return np.empty(0)
+    bracket = np.minimum(a, b), np.maximum(a, b)
+    found = find_root(function, bracket, args=args, tolerances={"xatol": _TOLERANCE_S, "xrtol": 0.0})
+    return np.where(found.success, found.x, np.nan)

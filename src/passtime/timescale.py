@@ -1,0 +1,93 @@
+"""Time as one number that has no leap seconds, and its conversion to and from UTC.
+
+An `Instant` counts SI seconds from 2000-01-01T00:00:00 TAI. Differences are true elapsed time, so a leap second
+cannot pose as a lag. A float holds it to 0.1 µs, or a millimetre of flight.
+"""
+
+from datetime import UTC, datetime, timedelta
+from functools import cache
+from pathlib import Path
+from typing import TypeVar, cast
+
+import astropy_iers_data
+import numpy as np
+
+from passtime.arrays import Floats
+
+Instant = float
+Times = TypeVar("Times", float, Floats)
+
+MINUTE = 60.0
+HOUR = 3600.0
+DAY = 86400.0
+MJD_OF_1970 = 40587
+JD_OF_2000 = 2451544.5
+POSIX_OF_2000 = 946684800.0
+TT_MINUS_TAI = 32.184
+
+# What to add to a reading of each uniform scale to get TAI.
+_TO_TAI = {"TAI": 0.0, "TT": -TT_MINUS_TAI, "GPS": 19.0, "GAL": 19.0, "QZS": 19.0, "BDT": 33.0}
+SCALES = ("UTC", *_TO_TAI)
+
+
+@cache
+def leap_seconds() -> tuple[Floats, Floats]:
+    """The POSIX time at which each value of TAI − UTC took effect, and those values."""
+    table = np.loadtxt(Path(astropy_iers_data.IERS_LEAP_SECOND_FILE), usecols=(0, 4))
+    return (table[:, 0] - MJD_OF_1970) * DAY, table[:, 1]
+
+
+def from_posix(posix: Times) -> Times:
+    starts, offsets = leap_seconds()
+    era = np.maximum(np.searchsorted(starts, posix, side="right") - 1, 0)
+    return cast(Times, posix - POSIX_OF_2000 + offsets[era])
+
+
+def to_posix(time: Times) -> Times:
+    """POSIX time has no name for a leap second, so it waits at 23:59:59.999 through one."""
+    starts, offsets = leap_seconds()
+    era = np.maximum(np.searchsorted(starts - POSIX_OF_2000 + offsets, time, side="right") - 1, 0)
+    posix = time + POSIX_OF_2000 - offsets[era]
+    era_end = np.append(starts[1:], np.inf)[era]
+    return cast(Times, np.minimum(posix, era_end - 0.001))
+
+
+def from_scale(reading: Times, scale: str) -> Times:
+    """Convert a clock reading, given as seconds since that clock showed 1970-01-01T00:00:00."""
+    return from_posix(reading) if scale == "UTC" else reading - POSIX_OF_2000 + _TO_TAI[scale]
+
+
+def from_datetime(moment: datetime) -> Instant:
+    """A datetime with no zone is taken as UTC."""
+    return float(from_posix((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()))
+
+
+def to_datetime(time: Instant) -> datetime:
+    return datetime.fromtimestamp(0, UTC) + timedelta(seconds=float(to_posix(time)))
+
+
+def to_datetime64(times: Floats, unit: str = "ms") -> Floats:
+    """UTC, rounded to `ms` or `us`. NaN becomes NaT."""
+    ticks = np.round(to_posix(np.asarray(times, dtype=float)) * {"ms": 1e3, "us": 1e6}[unit])
+    known = np.isfinite(ticks)
+    whole = np.where(known, ticks, 0).astype(np.int64)
+    return np.where(known, whole, np.iinfo(np.int64).min).view(f"datetime64[{unit}]")
+
+
+def from_datetime64(moments: Floats) -> Floats:
+    ticks = moments.astype("datetime64[us]")
+    return np.where(np.isnat(ticks), np.nan, from_posix(ticks.astype(np.int64) / 1e6))
+
+
+def whole_ms(time: Instant) -> Instant:
+    """The instant that `iso` would print, so that a printed `as_of` names the same run when typed back."""
+    return float(from_posix(round(float(to_posix(time)) * 1000) / 1000))
+
+
+def iso(time: Instant) -> str:
+    return f"{to_datetime64(np.array([time]))[0]}Z"
+
+
+def brief(time: Instant) -> str:
+    """A time to the minute, for sentences."""
+    return f"{to_datetime(time):%Y-%m-%d %H:%M} UTC"

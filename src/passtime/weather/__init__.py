@@ -1,0 +1,1 @@
+"""Solar flux and geomagnetic activity, as they were known at a given time."""

@@ -1,0 +1,67 @@
+"""The best guess at the coming days' indices: a published forecast where there is one, else statistics."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from passtime.arrays import Floats
+from passtime.timescale import DAY, Instant, to_posix
+from passtime.weather.records import IndexRecords
+from passtime.weather.series import Origin, Weather, last_observed, lay_out, with_weekly_means
+
+# Tomorrow's log flux from the last 30 days', yesterday first, each measured from the 81-day mean. Fitted by least
+# squares to 1957-2000; `benchmarks/outlook.py` repeats the fit and scores it on later years.
+# fmt: off
+FLUX_AUTOREGRESSION = np.array([
+    1.154, -0.021, -0.113, -0.059, -0.057, 0.027, -0.019, 0.015, -0.013, 0.020, 0.001, -0.027, -0.005, 0.007, 0.003,
+    0.031, 0.003, -0.028, 0.016, 0.017, -0.006, -0.005, 0.008, 0.017, 0.011, -0.010, 0.025, -0.013, -0.030, 0.015,
+])
+# fmt: on
+FORECAST_SHELF_LIFE = 10 * DAY
+
+
+def with_outlook(records: IndexRecords, as_of: Instant) -> Weather:
+    """The indices known at `as_of`, continued by the outlook in place of the weekly means."""
+    weather = with_weekly_means(records, as_of)
+    now = float(to_posix(as_of))
+    recent = records[records.issued > now - FORECAST_SHELF_LIFE]
+    published_flux, published_kp = lay_out(recent.known_at(now), weather.first_day)
+
+    series = {}
+    for name, values, origin, published, project in (
+        ("f107_sfu", weather.f107_sfu, weather.f107_origin, published_flux, project_flux),
+        ("kp", weather.kp, weather.kp_origin, published_kp, project_kp),
+    ):
+        values, origin = values.copy(), origin.copy()
+        known = last_observed(origin) + 1
+        if known:
+            values[known:], origin[known:] = project(values[:known], len(values) - known), Origin.OUTLOOK
+        if name == "f107_sfu" and known and np.isfinite(published[known - 1]):
+            # A forecast that was wrong about the last observed day stays wrong for some days more.
+            miss = values[known - 1] / published[known - 1]
+            published[known:] *= miss ** np.exp(-np.arange(1, len(values) - known + 1) / 7)
+        use = np.isfinite(published) & (origin == Origin.OUTLOOK)
+        values[use], origin[use] = published[use], Origin.PUBLISHED_FORECAST
+        series[name] = values, origin
+    (flux, flux_origin), (kp, kp_origin) = series.values()
+    return replace(weather, f107_sfu=flux, f107_origin=flux_origin, kp=kp, kp_origin=kp_origin)
+
+
+def project_flux(past: Floats, days: int) -> Floats:
+    """Continue the flux by autoregression, which knows both its momentum and the Sun's 27-day rotation."""
+    order = len(FLUX_AUTOREGRESSION)
+    level = np.log(past[-81:]).mean()
+    anomaly = np.zeros(order + days)
+    anomaly[max(order - len(past), 0) : order] = np.log(past[-order:]) - level
+    for day in range(days):
+        anomaly[order + day] = FLUX_AUTOREGRESSION[::-1] @ anomaly[day : order + day]
+    return np.asarray(np.exp(level + anomaly[order:]))
+
+
+def project_kp(past: Floats, intervals: int) -> Floats:
+    """Let Kp relax to its mean over the last solar rotation: half the excess goes in hours, the rest in a day or two."""
+    level = past[-8 * 27 :].mean()
+    ahead = np.arange(1, intervals + 1)
+    last, day = past[-1] - level, past[-8:].mean() - level
+    memory = last * (0.5 * np.exp(-ahead / 2) + 0.4 * np.exp(-ahead / 14)) + 0.2 * day * np.exp(-ahead / 14)
+    return np.asarray(np.clip(level + memory, 0, 9))
