@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Bools = NDArray[Any]
+Words = NDArray[Any]
 
 
 def dot(a: Floats, b: Floats) -> Floats:

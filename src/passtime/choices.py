@@ -6,6 +6,8 @@ AtmosphereName = Literal["nrlmsise-00", "nrlmsis-2.1", "gost-77", "gost-84", "go
 Method = Literal["bayes", "ballistic", "indices"]
 Solver = Literal["newton", "descent", "least-squares"]
 Use = Literal["doppler", "range", "angles"]
+TimeTag = Literal["receive", "transmit", "bounce"]
+Refraction = Literal["none", "radio", "optical"]
 Product = Literal["pointing", "commands", "tle", "omm", "oem", "track", "polynomial", "report"]
 OutputFormat = Literal["table", "csv", "json"]
 

@@ -6,6 +6,7 @@ SETTINGS_BYTES = 2**20  # TOML and YAML
 LINES = 2_000_000
 LINE_CHARACTERS = 100_000  # in a table
 COLUMNS = 500
+CELLS = 25_000_000
 NESTING = 32
 FORECAST_DAYS = 60
 PLAN_DAYS = 400  # from an orbit's epoch, either way

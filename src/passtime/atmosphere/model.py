@@ -1,12 +1,12 @@
 """What every density model takes and gives."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from passtime.arrays import Floats
+from passtime.arrays import Floats, Ints
 from passtime.errors import PasstimeError
 from passtime.weather.kp import ap_from_kp, kp_from_ap
 from passtime.weather.series import Weather
@@ -20,6 +20,9 @@ class Places:
     latitude_rad: Floats
     longitude_rad: Floats
     height_km: Floats
+
+    def __getitem__(self, chosen: Ints) -> Self:
+        return type(self)(**{f.name: getattr(self, f.name)[chosen] for f in fields(self)})
 
 
 @dataclass(frozen=True, kw_only=True)

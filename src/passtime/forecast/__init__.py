@@ -1,0 +1,1 @@
+"""From measured lags to the correction of every coming pass."""

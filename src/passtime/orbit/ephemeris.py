@@ -86,6 +86,9 @@ class Ephemeris:
         angle = SPIN_RAD_S * np.asarray(lag_s)
         return turned(position, angle), turned(velocity, angle)
 
+    def acceleration(self, times: Floats, lag_s: float = 0.0) -> Floats:
+        return turned(self._velocity(times - lag_s, 1), np.asarray(SPIN_RAD_S * lag_s))
+
     def displaced(self, times: Floats, lag_s: Floats, radial_m: Floats) -> "Ephemeris":
         """The path of a satellite with a given lag, and height above the plan, at each of some evenly spaced times."""
         position, velocity = self.state(times, lag_s)

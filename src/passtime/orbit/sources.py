@@ -8,6 +8,7 @@ import numpy as np
 from passtime.arrays import Floats, dot, norm
 from passtime.errors import InputError
 from passtime.orbit.earth import GM, RADIUS_M, spin_velocity
+from passtime.orbit.ephemeris import STEP_S, Ephemeris, lagrange
 from passtime.timescale import DAY, Instant
 
 LOW_PERIGEE_KM = (150.0, 1500.0)
@@ -41,7 +42,7 @@ class Orbit:
         axis, eccentricity = self.shape()
         perigee_km = (axis * (1 - eccentricity) - RADIUS_M) / 1000
         low, high = LOW_PERIGEE_KM
-        if not (low <= perigee_km <= high and eccentricity < LOW_ECCENTRICITY):
+        if not (low <= perigee_km <= high and 0 <= eccentricity < LOW_ECCENTRICITY):
             fate = " It has decayed, or soon will." if 0 < perigee_km < low and eccentricity < LOW_ECCENTRICITY else ""
             raise InputError(
                 self.file,
@@ -79,7 +80,8 @@ class Elements(Orbit):
     bstar: float
 
     def shape(self) -> tuple[float, float]:
-        return float(np.cbrt(GM / (self.mean_motion_rev_day * 2 * np.pi / DAY) ** 2)), self.eccentricity
+        motion = max(self.mean_motion_rev_day, 1e-6) * 2 * np.pi / DAY
+        return float(np.cbrt(GM / motion**2)), self.eccentricity
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -93,6 +95,11 @@ class Tabulated(Orbit):
     def shape(self) -> tuple[float, float]:
         middle = len(self.times) // 2
         return _osculating_shape(self.position_m[middle], self.velocity_m_s[middle])
+
+    def on_grid(self) -> Ephemeris:
+        times = self.times[0] + STEP_S * np.arange((self.times[-1] - self.times[0] + 1e-3) // STEP_S + 1)
+        position, velocity = (lagrange(self.times, values)(times) for values in (self.position_m, self.velocity_m_s))
+        return Ephemeris(times=times, position_m=position, velocity_m_s=velocity)
 
 
 def _osculating_shape(position: Floats, earth_fixed_velocity: Floats) -> tuple[float, float]:

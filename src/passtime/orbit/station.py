@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from passtime.arrays import Floats, dot, norm
-from passtime.choices import DEFAULT_MASK_DEG
+from passtime.choices import DEFAULT_MASK_DEG, Refraction, TimeTag
 from passtime.orbit.earth import cartesian, local_axes
 
 
@@ -57,8 +57,8 @@ class Station:
     aliases: tuple[str, ...] = ()
     # How to read its plain measurement files. Other formats say so themselves.
     two_way: bool = False
-    time_tag: str = "receive"
-    refraction: str = "none"
+    time_tag: TimeTag = "receive"
+    refraction: Refraction = "none"
     # How far off plan a pass may be before it is at risk.
     tolerance_s: float | None = None
     beam_width_deg: float | None = None

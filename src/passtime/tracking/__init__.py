@@ -1,0 +1,1 @@
+"""From what a station measured in one pass to how late the satellite was."""

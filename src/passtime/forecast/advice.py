@@ -1,0 +1,108 @@
+"""What an operator should be told along with a forecast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from passtime.forecast.events import corrected_passes
+from passtime.forecast.fixes import ORBITS
+from passtime.forecast.solution import Solution
+from passtime.notices import Notice, Topic, by_urgency
+from passtime.orbit import eop
+from passtime.orbit.plan import Plan
+from passtime.orbit.station import Station
+from passtime.tables import instants
+from passtime.timescale import DAY, Instant, brief
+from passtime.tracking.lag import Lag, Status
+from passtime.weather.series import Weather
+
+Z95 = 1.96
+STALE_ORBIT_DAYS = 10.0
+SILENT_DAYS = 2.0
+LARGE_LAG_S = 120.0
+_SOON_S = DAY  # later passes get a newer forecast before they come
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    solution: Solution
+    passes: pd.DataFrame
+    notices: Sequence[Notice]
+
+
+def make_forecast(
+    plan: Plan,
+    solution: Solution,
+    lags: Sequence[Lag],
+    weather: Weather,
+    stations: Sequence[Station],
+    days: float,
+    about_inputs: Sequence[Notice] = (),
+) -> Forecast:
+    """The corrected passes. Each row's `warning` holds what concerns that pass, and then what concerns them all."""
+    as_of, end = solution.as_of, solution.as_of + days * DAY
+    passes = corrected_passes(plan, solution, stations, days)
+    notices = [*about_inputs, *solution.notices, *plan.notices(as_of, end), *eop.staleness(end)]
+    notices += _orbit_notices(plan, solution) + _session_notices(plan, lags, as_of)
+    notices += weather.notices if plan.atmosphere.is_dynamic else []
+    notices += _route_notices(stations, as_of)
+    general = [notice.text for notice in by_urgency(notices)]
+
+    interval = Z95 * passes.sigma_s.to_numpy()
+    at_risk = interval > passes.tolerance_s.to_numpy(dtype=float)
+    own = [
+        [f"At risk: its 95 % interval of ± {width:.2f} s exceeds the tolerance of {limit:.2f} s."] * bool(risky)
+        for width, limit, risky in zip(interval, passes.tolerance_s, at_risk, strict=True)
+    ]
+    passes["warning"] = pd.array([" ".join(mine + general) for mine in own], dtype="str")
+    if (soon := passes[at_risk & (instants(passes.culmination_utc) < as_of + _SOON_S)]).size:
+        first = f"{soon.station.iloc[0]} at {brief(instants(soon.culmination_utc)[0])}"
+        text = f"{len(soon)} of the next day's passes may exceed the station's tolerance, first over {first}."
+        notices.append(Notice(Topic.PASS_AT_RISK, f"{text} A fresh session or a new orbit is due."))
+    return Forecast(solution=solution, passes=passes, notices=by_urgency(notices))
+
+
+def _orbit_notices(plan: Plan, solution: Solution) -> list[Notice]:
+    age = (solution.as_of - plan.epoch) / DAY
+    lag = float(solution.curve.lag(np.array([solution.as_of]))[0])
+    if age > STALE_ORBIT_DAYS:
+        return [Notice(Topic.STALE_INPUT, f"The orbit is stale: {age:.0f} days old. A new orbit is due.")]
+    if abs(lag) > LARGE_LAG_S:
+        return [Notice(Topic.STALE_INPUT, f"The satellite is {abs(lag):.0f} s off the plan. A new orbit is due.")]
+    if any(notice.topic == Topic.MANOEUVRE for notice in solution.notices):
+        return [Notice(Topic.STALE_INPUT, "The plan is from before the burn. A new orbit is due.")]
+    return []
+
+
+def _session_notices(plan: Plan, lags: Sequence[Lag], as_of: Instant) -> list[Notice]:
+    known = [lag for lag in lags if lag.end <= as_of + 5e-4 and lag.station != ORBITS]
+    last = max((lag.end for lag in known if lag.status != Status.REJECTED), default=None)
+    notices = []
+    if last is None:
+        topic = Topic.STALE_INPUT if as_of - plan.epoch > SILENT_DAYS * DAY else Topic.SESSION
+        notices.append(
+            Notice(topic, "No session has been measured, so the forecast rests on the orbit and the indices.")
+        )
+    elif as_of - last > SILENT_DAYS * DAY:
+        notices.append(Notice(Topic.STALE_INPUT, f"No usable session for {(as_of - last) / DAY:.1f} days."))
+    if rejected := [
+        lag for lag in known if lag.status == Status.REJECTED and lag.end > min(as_of - DAY, last or -np.inf)
+    ]:
+        others = f", like {len(rejected) - 1} before it" * (len(rejected) > 1)
+        notices.append(
+            Notice(Topic.SESSION, f"The session of {rejected[-1].label} was rejected{others}: {rejected[-1].reason}.")
+        )
+    return notices
+
+
+def _route_notices(stations: Sequence[Station], as_of: Instant) -> list[Notice]:
+    return [
+        Notice(
+            Topic.MODEL,
+            f"The route of {station.name} ends at {brief(station.route.times[-1])}; it is taken to park there.",
+        )
+        for station in stations
+        if station.is_moving and station.route.times[-1] < as_of + _SOON_S
+    ]

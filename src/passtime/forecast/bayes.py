@@ -1,0 +1,164 @@
+"""Condition the process on every session at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from passtime.arrays import Bools, Floats
+from passtime.forecast.burns import Burn, expected_lag, size_sigma_m_s
+from passtime.forecast.drift import Drift
+from passtime.forecast.fixes import Fixes
+from passtime.forecast.prior import Prior
+from passtime.forecast.process import Evidence, Process
+from passtime.forecast.surprises import find_surprises
+from passtime.orbit.decay import Departure
+
+_MOST_ITERATIONS = 20
+_LOG_DRAG_LIMIT = 6.0
+_MEDIAN_OF_SQUARE = 0.455  # of a standard normal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posterior:
+    process: Process
+    fixes: Fixes  # those believed
+    unknowns: Floats
+    sizes: Floats
+    evidence: Evidence
+    features: Floats  # at the fixes
+    departure: Departure  # from drag alone
+    iterations: int
+    converged: bool
+
+    @property
+    def drift(self) -> Drift:
+        return self.process.drift
+
+    @property
+    def decay(self) -> Floats:
+        return _decay(self.process, self.unknowns)
+
+    def lag(self, times: Floats) -> Floats:
+        return _lag(self.process, self.unknowns, self.departure, self.process.features(self.decay, times), times)
+
+    def burn_lag(self, times: Floats) -> Floats:
+        burns = slice(self.process.first_burn, None)
+        corrections = self.process.features(self.decay, times)[:, burns] @ self.unknowns[burns]
+        return np.asarray(corrections + sum(expected_lag(burn, self.drift, times) for burn in self.process.burns))
+
+    def sigma(self, times: Floats) -> Floats:
+        features = self.process.features(self.decay, times)
+        reach = features @ self.process.covariance(self.sizes)
+        variance = (reach * features).sum(axis=1)
+        if len(self.fixes):
+            seen = reach @ self.features.T
+            variance -= (seen @ self.evidence.precision(self.sizes) * seen).sum(axis=1)
+        scatter = self.process.prior.scatter_s**2 * self.sizes[len(self.process.terms)]
+        return np.asarray(np.sqrt(np.maximum(variance, 0) + scatter))
+
+    @property
+    def burns(self) -> list[Burn]:
+        """With the sizes that the sessions give them."""
+        terms = [term for term in self.process.terms if term.name == "burn"]
+        return [
+            replace(burn, delta_v_m_s=(burn.delta_v_m_s or 0) + size_sigma_m_s(burn) * self.unknowns[term.columns][0])
+            for burn, term in zip(self.process.burns, terms, strict=True)
+        ]
+
+    @property
+    def station_scatter(self) -> dict[str, float]:
+        """Each station's real scatter, as a multiple of its sessions' sigmas."""
+        return dict(
+            zip(self.evidence.stations, np.sqrt(self.sizes[len(self.process.terms) + 1 :]).tolist(), strict=True)
+        )
+
+
+def infer(drift: Drift, prior: Prior, fixes: Fixes, declared: Sequence[Burn] = ()) -> tuple[Posterior, Bools]:
+    """The posterior, and which sessions were set aside as wild.
+
+    Screening is linear, so it runs twice: about the prior, and again about the drag that the first pass found.
+    """
+    plain = Process(drift, prior, declared)
+    posterior, wild, found = condition(plain, fixes[:0]), np.zeros(len(fixes), dtype=bool), list[Burn]()
+    for turn in range(2 if len(fixes) else 0):
+        about = np.zeros(plain.size)
+        about[plain.bins] = posterior.unknowns[plain.bins]
+        features, surprise, _ = _linearise(plain, about, fixes)
+        precision = _sceptical(
+            Evidence.of(plain, features, fixes), surprise, posterior.sizes[: len(plain.terms)], plain
+        )
+        now_wild, burns = find_surprises(drift, fixes, surprise, precision)
+        if turn and np.array_equal(wild, now_wild) and not (burns or found):
+            break
+        wild, found = now_wild, list(burns)
+        posterior = condition(Process(drift, prior, [*declared, *found]) if found else plain, fixes[~wild])
+    return posterior, wild
+
+
+def _sceptical(evidence: Evidence, surprise: Floats, learned: Floats, process: Process) -> Floats:
+    """The precision to screen with. It forgives a poor coefficient or a poor orbit, but cannot learn a break away."""
+    forgiving = {"constant": 9.0, "offset": 4.0, "rate": 4.0}
+    sizes = np.ones(len(evidence.trusts))
+    sizes[: len(learned)] = [
+        forgiving.get(t.name, np.clip(s, 1, 2)) for t, s in zip(process.terms, learned, strict=True)
+    ]
+    for _ in range(4):  # a station whose sessions all scatter is noisy, not wild
+        precision = evidence.precision(sizes)
+        squares = (precision @ surprise) ** 2 / np.diag(precision)
+        excess = [
+            np.median(squares[own > 0]) / _MEDIAN_OF_SQUARE if (own > 0).sum() > 5 else 1 for own in evidence.noises[1:]
+        ]
+        if max(excess) < 2:
+            break
+        sizes[len(learned) + 1 :] *= np.maximum(excess, 1)
+    return precision
+
+
+def condition(process: Process, fixes: Fixes) -> Posterior:
+    """Gauss-Newton, since drag is the exponential of its unknown and thickens as the satellite sinks."""
+    unknowns, sizes, converged, iterations = np.zeros(process.size), None, not len(fixes), 0
+    while True:
+        features, surprise, departure = _linearise(process, unknowns, fixes)
+        evidence = Evidence.of(process, features, fixes)
+        sizes = np.ones(len(evidence.trusts)) if sizes is None else sizes
+        if converged or iterations == _MOST_ITERATIONS:
+            break
+        sizes = evidence.learn(surprise, sizes, rounds=3 if iterations < 4 else 0)
+        step = process.covariance(sizes) @ (features.T @ (evidence.precision(sizes) @ surprise)) - unknowns
+        largest = np.abs(step[process.bins]).max()
+        converged = iterations > 0 and largest < 0.02 and np.abs(features @ step).max() * largest < 1e-3
+        unknowns, iterations = unknowns + step / max(largest / 0.7, 1), iterations + 1
+    return Posterior(
+        process=process,
+        fixes=fixes,
+        unknowns=unknowns,
+        sizes=sizes,
+        evidence=evidence,
+        features=features,
+        departure=departure,
+        iterations=iterations,
+        converged=bool(converged),
+    )
+
+
+def _decay(process: Process, unknowns: Floats) -> Floats:
+    error = np.clip(unknowns[process.bins], -_LOG_DRAG_LIMIT, _LOG_DRAG_LIMIT)
+    return np.asarray(process.drift.expected * process.drift.spread(np.exp(error)))
+
+
+def _lag(process: Process, unknowns: Floats, departure: Departure, features: Floats, times: Floats) -> Floats:
+    rest = slice(process.bins.stop, None)
+    lag = process.drift.at(times, departure.lag_s) + features[:, rest] @ unknowns[rest]
+    return np.asarray(lag + sum(expected_lag(burn, process.drift, times) for burn in process.burns))
+
+
+def _linearise(process: Process, unknowns: Floats, fixes: Fixes) -> tuple[Floats, Floats, Departure]:
+    """The features, and what the unknowns must explain if the lag were linear in them about their present values."""
+    decay = _decay(process, unknowns)
+    departure, features = process.drift.departure(decay), process.features(decay, fixes.time)
+    return (
+        features,
+        fixes.lag_s - _lag(process, unknowns, departure, features, fixes.time) + features @ unknowns,
+        departure,
+    )

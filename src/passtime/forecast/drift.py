@@ -1,0 +1,107 @@
+"""How a satellite may drift from its plan: the quadrature, set up for one forecast."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from passtime.arrays import Floats, integral, norm
+from passtime.notices import Notice, Topic
+from passtime.orbit.decay import GRID_S, Departure, Quadrature
+from passtime.orbit.drag import Drag
+from passtime.orbit.plan import Plan
+from passtime.timescale import DAY, HOUR, Instant
+from passtime.weather.series import Weather
+
+VALID_HEIGHTS_KM = (300.0, 1500.0)
+VALID_ECCENTRICITY = 0.02
+VALID_SINKING_M = 5000.0
+_BIN_S = 2 * HOUR
+
+
+class Drift:
+    """The plan from `start` to `end`, the decay that it contains, and the decay that `weather` now leads one to expect."""
+
+    def __init__(self, plan: Plan, weather: Weather, start: Instant, end: Instant) -> None:
+        self.plan, self.weather = plan, weather
+        self._path = plan.cover(min(start, plan.epoch), max(end, plan.epoch))
+        self.along = along = Quadrature(self._path, plan.epoch)
+        self.times = along.times
+        self.drag = replace(plan.drag, weather=weather)
+        density, self.scale_height_m = self.drag.profile(along.places)
+        self.floored = density.floored
+        self.expected = along.decay_in(density.kg_m3, self.drag.ballistic_m2_kg)
+        self.planned = plan.decay_rate(along)
+
+    def departure(self, decay: Floats) -> Departure:
+        return self.along.departure(decay, self.planned, self.scale_height_m)
+
+    def under(self, drag: Drag) -> Departure:
+        return self.departure(self.along.decay_rate(drag))
+
+    def at(self, times: Floats, values: Floats) -> Floats:
+        return np.asarray(np.interp(times, self.times, values))
+
+    @cached_property
+    def bin_edges(self) -> Floats:
+        """The intervals within which the error of drag is taken as constant. An old plan gets wider ones."""
+        width = _BIN_S * np.ceil(max(self.weather.as_of - self.plan.epoch, 1.0) / (30 * DAY))
+        first, last = (self.times[[0, -1]] - self.plan.epoch) / width
+        return np.asarray(self.plan.epoch + width * np.arange(np.floor(first), np.floor(last) + 2))
+
+    @property
+    def bin_centres(self) -> Floats:
+        return np.asarray((self.bin_edges[1:] + self.bin_edges[:-1]) / 2)
+
+    def spread(self, per_bin: Floats) -> Floats:
+        """A value for each bin, as a value for each time of the grid."""
+        return np.asarray(per_bin[np.searchsorted(self.bin_edges, self.times, side="right") - 1])
+
+    def response(self, decay: Floats, times: Floats) -> Floats:
+        """The lag at each time, in rows, from the decay within each bin, in columns."""
+        along, epoch = self.along, self.plan.epoch
+        rate = 1.5 * along.j2_factor * decay / along.axis_m
+        moments = [integral(rate * (self.times - epoch) ** power, GRID_S, along.zero) for power in (0, 1)]
+        low, high = np.minimum(times, epoch)[:, None], np.maximum(times, epoch)[:, None]
+        before, after = self.bin_edges < low, self.bin_edges > high
+        plain, weighted = (
+            np.where(before, self.at(low, m), np.where(after, self.at(high, m), self.at(self.bin_edges, m)))
+            for m in moments
+        )
+        since = (times - epoch)[:, None]
+        return np.asarray(np.sign(since) * np.diff(since * plain - weighted, axis=1))
+
+    def lag_per_push(self, times: Floats, at: Floats) -> Floats:
+        """The lag at each time, in rows, from 1 m/s along the track at each moment, in columns.
+
+        The plan already contains a push that came before its epoch, and so is wrong about the times before that.
+        """
+        elapsed = times[:, None] - at
+        felt = np.where(at >= self.plan.epoch, np.maximum(elapsed, 0), np.maximum(-elapsed, 0))
+        return np.asarray(felt * 3 * self.along.j2_factor / self.speed_m_s)
+
+    @property
+    def speed_m_s(self) -> float:
+        return float((self.along.motion_rad_s * self.along.axis_m)[self.along.zero])
+
+    def notices(self, departure: Departure) -> list[Notice]:
+        found = []
+        radius = norm(self._path.position_m[:200])
+        lowest_km, eccentricity = self.along.places.height_km.min(), np.ptp(radius) / radius.mean() / 2
+        if lowest_km < VALID_HEIGHTS_KM[0]:
+            outside = f"the orbit dips to {lowest_km:.0f} km"
+        elif eccentricity > VALID_ECCENTRICITY + 0.003:  # J2 alone gives a circular orbit up to 0.002
+            outside = f"the eccentricity is {eccentricity:.3f}"
+        elif (sinking := np.abs(departure.radial_m).max()) > VALID_SINKING_M:
+            outside = f"the satellite ends {sinking / 1000:.0f} km from the planned height"
+        else:
+            outside = ""
+        if outside:
+            text = f"The lag quadrature is outside its validated range, as {outside}. Refresh the orbit often."
+            found.append(Notice(Topic.MODEL, text))
+        if self.floored:
+            share = f"{self.floored} of {len(self.times)} points"
+            found.append(
+                Notice(Topic.MODEL, f"{self.drag.atmosphere.name} gave no sound density at {share}, and was floored.")
+            )
+        return found

@@ -1,0 +1,58 @@
+"""What is expected of the drag and of the orbit before any session is seen. All figures are one sigma."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from passtime.orbit.earth import RADIUS_M
+from passtime.orbit.plan import BallisticSource, Plan
+from passtime.orbit.sources import Elements, StateVector
+from passtime.timescale import DAY
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    # The error of the logarithm of drag: a constant, and terms that forget with an exponential.
+    constant: float = 0.3
+    slow: float = 0.12
+    slow_days: float = 5.0
+    fast: float = 0.10
+    fast_days: float = 0.4
+    storm_ap: float = 60.0  # the ap that doubles the fast term
+    # More of the same in days to come, whose indices are a guess.
+    coming: float = 0.10
+    coming_days: float = 1.0
+    # The error of the orbit.
+    offset_s: float = 0.02
+    rate_s_day: float = 0.01
+    wobble_s: float = 0.005  # once a revolution
+    wobble_s_day: float = 0.003
+    tide_s: float = 0.001  # twice a day, from the lumps of the gravity field that SGP4 leaves out
+    scatter_s: float = 0.004
+    push_m_day: float = 0.2  # forces that are not drag, as a decay rate
+    # How many sessions' worth of trust these figures get, against what the sessions themselves show.
+    trust: float = 6.0
+
+
+_TLE = Prior(
+    offset_s=0.15, rate_s_day=0.3, wobble_s=0.05, wobble_s_day=0.03, tide_s=0.05, scatter_s=0.06, push_m_day=1.5
+)
+_TABLE = Prior(rate_s_day=0.03)
+_UNKNOWN_BALLISTIC = 1.0
+_UNKNOWN_INDICES = 0.7
+
+
+def prior_for(plan: Plan, *, indices_known: bool) -> Prior:
+    orbit = plan.orbit
+    prior = _TLE if isinstance(orbit, Elements) else Prior() if isinstance(orbit, StateVector) else _TABLE
+    if isinstance(orbit, StateVector):
+        offset = np.hypot(prior.offset_s, (orbit.position_sigma_m or 0) / 4400)  # all of it may lie along the track
+        rate = np.hypot(prior.rate_s_day, 1.5 * DAY * (orbit.axis_sigma_m or 0) / RADIUS_M)
+        prior = replace(
+            prior, offset_s=offset, rate_s_day=rate, wobble_s=np.hypot(prior.wobble_s, offset - prior.offset_s)
+        )
+    if not indices_known:
+        prior = replace(prior, constant=_UNKNOWN_INDICES, slow=1.5 * prior.slow, fast=2 * prior.fast)
+    if plan.ballistic.source == BallisticSource.DEFAULT:
+        prior = replace(prior, constant=max(prior.constant, _UNKNOWN_BALLISTIC))
+    return prior

@@ -1,0 +1,124 @@
+"""The lag as a Gaussian process: linear in the error of drag, the error of the orbit, and any burns.
+
+The unknowns are one vector. Its first part is the error of the logarithm of drag in each time bin. `features` gives
+the lag that a unit of each unknown causes, and each `Term` is a share of their prior covariance, whose size is learned.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from passtime.arrays import Floats
+from passtime.forecast.burns import Burn, burn_features
+from passtime.forecast.drift import Drift
+from passtime.forecast.fixes import Fixes
+from passtime.forecast.prior import Prior
+from passtime.orbit.earth import SPIN_RAD_S
+from passtime.timescale import DAY, HOUR
+
+_PUSH_DAYS = 3.0
+_STATION_TRUST = 3.0
+
+
+class Term(NamedTuple):
+    name: str
+    columns: slice
+    covariance: Floats
+    trust: float  # in sessions' worth; infinite if its size is not learned
+
+
+class Process:
+    def __init__(self, drift: Drift, prior: Prior, burns: Sequence[Burn] = ()) -> None:
+        self.drift, self.prior, self.burns = drift, prior, burns
+        days = (drift.bin_centres - drift.weather.as_of) / DAY
+        apart = np.abs(days[:, None] - days)
+        self.bins = bins = slice(0, len(days))
+
+        # The air answers a storm within hours, and models miss the answer by tens of percent.
+        slots = np.arange(len(drift.weather.ap))
+        felt = [
+            np.interp(drift.weather.days(drift.bin_centres - h * HOUR) * 8, slots, drift.weather.ap) for h in (2, 8, 16)
+        ]
+        fast = prior.fast * (1 + np.minimum(np.max(felt, axis=0) / prior.storm_ap, 4))
+        coming = prior.coming * np.sqrt(np.clip(days, 0, 3))
+        self.terms = [
+            Term("constant", bins, np.full(apart.shape, prior.constant**2), 2.0),
+            Term("slow", bins, prior.slow**2 * np.exp(-apart / prior.slow_days), prior.trust),
+            Term("fast", bins, np.outer(fast, fast) * np.exp(-apart / prior.fast_days), prior.trust),
+            Term("coming", bins, np.outer(coming, coming) * np.exp(-apart / prior.coming_days), np.inf),
+        ]
+        self._push_groups = np.flatnonzero(np.diff((drift.bin_centres - drift.plan.epoch) // DAY, prepend=-np.inf))
+        apart = np.abs(days[self._push_groups, None] - days[self._push_groups])
+        self.size = bins.stop
+        self._add("push", (prior.push_m_day / DAY) ** 2 * (1 + np.exp(-apart / _PUSH_DAYS)) / 2, prior.trust)
+        self._add("offset", np.diag([prior.offset_s**2]), 2.0)
+        self._add("rate", np.diag([prior.rate_s_day**2]), 2.0)
+        self._add("wobble", np.diag(np.repeat([prior.wobble_s, prior.wobble_s_day], 2) ** 2), 2.0)
+        self._add("tide", np.eye(2) * prior.tide_s**2, 2.0)
+        self.first_burn = self.size
+        for _ in burns:
+            self._add("burn", np.eye(burn_features(_, drift, drift.times[:1]).shape[1]), np.inf)
+
+    def _add(self, name: str, covariance: Floats, trust: float) -> None:
+        self.terms.append(Term(name, slice(self.size, self.size + len(covariance)), covariance, trust))
+        self.size += len(covariance)
+
+    def features(self, decay: Floats, times: Floats) -> Floats:
+        drift = self.drift
+        days = (times - drift.plan.epoch) / DAY
+        anomaly, tide = drift.at(times, drift.along.anomaly_rad), 2 * SPIN_RAD_S * DAY * days
+        wobble = np.column_stack([np.cos(anomaly), np.sin(anomaly)])
+        push = np.add.reduceat(drift.response(np.ones(len(decay)), times), self._push_groups, axis=1)
+        orbit = [np.ones(len(times)), days, wobble, wobble * days[:, None], np.cos(tide), np.sin(tide)]
+        return np.column_stack(
+            [drift.response(decay, times), push, *orbit, *(burn_features(b, drift, times) for b in self.burns)]
+        )
+
+    def covariance(self, sizes: Floats) -> Floats:
+        total = np.zeros((self.size, self.size))
+        for term, size in zip(self.terms, sizes, strict=False):
+            total[term.columns, term.columns] += size * term.covariance
+        return total
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The process as the sessions see it. `sizes` scales each term, then the plan's scatter, then each station's."""
+
+    kernels: Floats  # a matrix for each term
+    noises: Floats  # a diagonal for the scatter and for each station
+    trusts: Floats
+    stations: list[str]
+
+    @classmethod
+    def of(cls, process: Process, features: Floats, fixes: Fixes) -> "Evidence":
+        kernels = [features[:, t.columns] @ t.covariance @ features[:, t.columns].T for t in process.terms]
+        stations = sorted(set(fixes.station))
+        noises = [
+            np.full(len(fixes), process.prior.scatter_s**2),
+            *(fixes.sigma_s**2 * (fixes.station == s) for s in stations),
+        ]
+        trusts = [*(term.trust for term in process.terms), process.prior.trust, *[_STATION_TRUST] * len(stations)]
+        return cls(np.array(kernels), np.array(noises), np.array(trusts), stations)
+
+    def precision(self, sizes: Floats) -> Floats:
+        terms = len(self.kernels)
+        total = np.tensordot(sizes[:terms], self.kernels, 1) + np.diag(sizes[terms:] @ self.noises)
+        total[np.diag_indices_from(total)] *= 1 + 1e-13
+        return np.asarray(cho_solve(cho_factor(total), np.eye(len(total))))
+
+    def learn(self, surprise: Floats, sizes: Floats, rounds: int) -> Floats:
+        """MacKay's update: each size becomes what the term is found to hold over what it could explain."""
+        learned, trust = np.isfinite(self.trusts), np.nan_to_num(self.trusts, posinf=1)
+        for _ in range(rounds if len(surprise) else 0):
+            precision = self.precision(sizes)
+            weights = precision @ surprise
+            held = np.concatenate([self.kernels @ weights @ weights, self.noises @ weights**2])
+            could = np.concatenate([np.tensordot(self.kernels, precision), self.noises @ np.diag(precision)])
+            sizes = np.where(
+                learned, (trust + sizes**2 * np.maximum(held, 0)) / (trust + sizes * np.maximum(could, 0)), 1
+            )
+        return sizes

@@ -1,0 +1,89 @@
+"""The published method: re-solve the indices or the ballistic coefficient so that the measured lag vanishes."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from passtime.arrays import Floats
+from passtime.choices import Method, Solver
+from passtime.forecast.drift import Drift
+from passtime.forecast.fixes import Fixes
+from passtime.forecast.prior import Prior
+from passtime.forecast.solvers import Solved, solve
+from passtime.orbit.decay import Departure, Quadrature
+from passtime.orbit.drag import Drag, Shift
+from passtime.orbit.plan import BALLISTIC_BOUNDS_M2_KG
+from passtime.timescale import DAY, Instant
+from passtime.weather.kp import kp_from_ap
+
+F107_BOUNDS_SFU = (60.0, 400.0)
+KP_BOUNDS = (0.0, 9.0)
+F107_SPREAD = 0.2  # of its value
+KP_SPREAD = 1.0
+
+
+class Resolved(NamedTuple):
+    drag: Drag
+    departure: Departure
+    solved: Solved
+    offset_s: float  # the part of the lag that is put down to the orbit, not to drag
+    residual_s: float
+
+
+def resolve(drift: Drift, prior: Prior, fixes: Fixes, method: Method, solver: Solver) -> Resolved:
+    """Newton and descent take the last session, and least squares all since the epoch."""
+    plan = drift.plan
+    start = drift.drag if method == "ballistic" else plan.drag
+    if (fixes.time > plan.epoch + DAY / 2).any() or not (fixes.time < plan.epoch - DAY / 2).any():
+        fixes = fixes[fixes.time > plan.epoch]
+        fixes = fixes if solver == "least-squares" else fixes[-1:]
+    else:  # a plan so new that only the sessions before it can tell of drag
+        fixes = fixes[fixes.time > plan.epoch - 3 * DAY] if (fixes.time > plan.epoch - 3 * DAY).any() else fixes[-1:]
+    if not len(fixes):
+        return Resolved(start, drift.under(start), Solved(np.zeros(1), 0, True, False), 0.0, np.nan)
+
+    days = (fixes.time - plan.epoch) / DAY
+    of_orbit = prior.offset_s**2 + prior.rate_s_day**2 * np.outer(days, days)
+    covariance = of_orbit + np.diag(fixes.sigma_s**2 + prior.scatter_s**2)
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    spread = (
+        np.array([prior.constant])
+        if method == "ballistic"
+        else np.array([F107_SPREAD * _means(drift, start)[0], KP_SPREAD])
+    )
+
+    def drag_at(x: Floats) -> Drag:
+        if method == "ballistic":
+            return replace(start, ballistic_m2_kg=start.ballistic_m2_kg * float(np.exp(x[0] * spread[0])))
+        return replace(start, shift=Shift(*(x * spread)))
+
+    # Trials need the plan only as far as the sessions.
+    near = Quadrature(plan.cover(min(fixes.time[0], plan.epoch), max(fixes.time[-1], plan.epoch)), plan.epoch)
+    planned, expected, height = (drift.at(near.times, v) for v in (drift.planned, drift.expected, drift.scale_height_m))
+
+    def residual(x: Floats) -> Floats:
+        decay = expected * np.exp(x[0] * spread[0]) if method == "ballistic" else near.decay_rate(drag_at(x))
+        return np.asarray(fixes.lag_s - np.interp(fixes.time, near.times, near.departure(decay, planned, height).lag_s))
+
+    if method == "ballistic":
+        low, high = (np.log([bound / start.ballistic_m2_kg]) for bound in BALLISTIC_BOUNDS_M2_KG)
+    else:
+        low, high = (np.array(bound) - _means(drift, start) for bound in zip(F107_BOUNDS_SFU, KP_BOUNDS, strict=True))
+    solved = solve(solver, lambda x: whiten @ residual(x), (np.minimum(low, 0) / spread, np.maximum(high, 0) / spread))
+    left, drag = residual(solved.x), drag_at(solved.x)
+    # At a bound the cause is not the air, and holding the unexplained lag is the best that is left.
+    offset_s = left[-1] if solved.at_bound else (of_orbit @ np.linalg.solve(covariance, left))[-1]
+    return Resolved(drag, drift.under(drag), solved, float(offset_s), float(left[-1]))
+
+
+def _means(drift: Drift, drag: Drag) -> Floats:
+    return np.array(mean_indices(drag, drift.plan.epoch, drift.weather.as_of))
+
+
+def mean_indices(drag: Drag, start: Instant, end: Instant) -> tuple[float, float]:
+    """The F10.7 and Kp that act over a span, or NaN in the static atmosphere."""
+    if not drag.atmosphere.is_dynamic:
+        return np.nan, np.nan
+    drivers = drag.drivers(np.linspace(start, end, 200))
+    return float(drivers.f107_sfu.mean()), float(kp_from_ap(drivers.ap[:, 0]).mean())

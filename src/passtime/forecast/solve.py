@@ -1,0 +1,190 @@
+"""Re-solve by any method. Whichever gives the lag, the Gaussian process screens the sessions and gives the sigma."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from passtime import limits
+from passtime.arrays import Floats
+from passtime.choices import Method, Solver
+from passtime.errors import PasstimeError
+from passtime.forecast.bayes import Posterior, infer
+from passtime.forecast.burns import Burn
+from passtime.forecast.drift import Drift
+from passtime.forecast.fixes import LOOK_BACK_S, ORBITS, Fixes
+from passtime.forecast.prior import Prior, prior_for
+from passtime.forecast.resolve import F107_BOUNDS_SFU, mean_indices, resolve
+from passtime.forecast.solution import Curve, Solution
+from passtime.notices import Notice, Topic
+from passtime.orbit.decay import Departure
+from passtime.orbit.drag import Shift
+from passtime.orbit.earth import REENTRY_HEIGHT_M
+from passtime.orbit.plan import DecayedError, Plan
+from passtime.timescale import DAY, HOUR, Instant, brief
+from passtime.tracking.lag import Lag
+from passtime.weather.series import Weather
+
+MOST_SESSIONS = 400  # the latest; more add time and no accuracy
+_CURVE_STRIDE = 3
+_RECENT_S = 3 * DAY
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveSettings:
+    method: Method = "bayes"
+    solver: Solver = "newton"
+    days: float = 7.0
+    burns: Sequence[Burn] = ()
+
+    def __post_init__(self) -> None:
+        require_span(self.days)
+
+
+def require_span(days: float) -> None:
+    if not 0 < days <= limits.FORECAST_DAYS:
+        raise PasstimeError(
+            f"The span must be above 0 and within the limit of {limits.FORECAST_DAYS} days, not {days:g}."
+        )
+
+
+def require_method(method: Method, plan: Plan, weather: Weather) -> None:
+    if method == "indices" and not plan.atmosphere.is_dynamic:
+        raise PasstimeError("The static atmosphere has no indices to solve for. Use the method ballistic.")
+    if method == "indices" and weather.is_assumed:
+        raise PasstimeError("The method indices starts from observed F10.7 and Kp. Give the indices, or use ballistic.")
+
+
+def solve(
+    plan: Plan, lags: Sequence[Lag], weather: Weather, settings: SolveSettings, prior: Prior | None = None
+) -> Solution:
+    """Solve as of `weather.as_of`, from the lags that had been measured by then."""
+    as_of = weather.as_of
+    require_method(settings.method, plan, weather)
+    fixes = Fixes.of([lag for lag in lags if plan.epoch - LOOK_BACK_S <= lag.start and lag.end <= as_of + 5e-4])
+    fixes = fixes[-MOST_SESSIONS:]
+    plan.cover(as_of, as_of)
+    drift = Drift(plan, weather, min([as_of, *fixes.time]) - 2 * HOUR, as_of + settings.days * DAY + 2 * HOUR)
+    prior = prior or prior_for(plan, indices_known=plan.atmosphere.is_dynamic and not weather.is_assumed)
+    declared = [burn for burn in settings.burns if drift.times[0] < burn.time < drift.times[-1]]
+    posterior, wild = infer(drift, prior, fixes, declared)
+
+    rows = slice(drift.along.zero % _CURVE_STRIDE, None, _CURVE_STRIDE)
+    times, believed = drift.times[rows], posterior.fixes
+    lag, sigma, departure = posterior.lag(times), posterior.sigma(times), posterior.departure
+    found = _found_by_bayes(posterior, settings)
+    if settings.method != "bayes":
+        unburnt = replace(believed, lag_s=believed.lag_s - posterior.burn_lag(believed.time))
+        drag, departure, solved, offset_s, residual_s = resolve(drift, prior, unburnt, settings.method, settings.solver)
+        best, lag = lag, departure.lag_s[rows] + offset_s + posterior.burn_lag(times)
+        sigma = np.hypot(sigma, lag - best)  # its error is the posterior's, plus its distance from the posterior
+        f107, kp = mean_indices(drag, plan.epoch, as_of) if settings.method == "indices" else (np.nan, np.nan)
+        found = replace(
+            found,
+            solver=settings.solver,
+            drag_scale=_recent_ratio(drift, drift.along.decay_rate(drag)),
+            ballistic_m2_kg=drag.ballistic_m2_kg,
+            effective_f107_sfu=f107,
+            effective_kp=kp,
+            iterations=solved.iterations,
+            residual_s=residual_s,
+            converged=solved.converged,
+            at_bound=solved.at_bound,
+        )
+
+    radial = departure.radial_m[rows] + sum(_raised_m(burn, drift, times) for burn in posterior.burns)
+    down = _comes_down(drift, departure)
+    if down < as_of + HOUR:
+        raise DecayedError(f"The satellite has decayed: the sessions put its re-entry at about {brief(down)}.")
+    flying = times < down
+    curve = Curve(times=times[flying], lag_s=lag[flying], radial_m=radial[flying], sigma_s=sigma[flying])
+    notices = [*drift.notices(departure), *_solver_notices(found), *_surprise_notices(posterior, fixes, wild)]
+    if np.isfinite(down):
+        notices.append(Notice(Topic.DECAY, f"With the drag found, the satellite has decayed by about {brief(down)}."))
+    return replace(found, curve=curve, set_aside=tuple(fixes.label[wild].tolist()), notices=notices)
+
+
+def _found_by_bayes(posterior: Posterior, settings: SolveSettings) -> Solution:
+    drift, last = posterior.drift, posterior.fixes[-1:]
+    scale = _recent_ratio(drift, posterior.decay)
+    return Solution(
+        as_of=drift.weather.as_of,
+        method=settings.method,
+        solver=None,
+        curve=Curve(times=np.empty(0), lag_s=np.empty(0), radial_m=np.empty(0), sigma_s=np.empty(0)),
+        drag_scale=scale,
+        ballistic_m2_kg=scale * drift.drag.ballistic_m2_kg,
+        effective_f107_sfu=_effective_flux(drift, scale) if settings.method == "bayes" else np.nan,
+        effective_kp=np.nan,
+        sessions=len(posterior.fixes),
+        iterations=posterior.iterations,
+        residual_s=float((last.lag_s - posterior.lag(last.time))[0]) if len(last) else np.nan,
+        converged=posterior.converged,
+        at_bound=False,
+        burns=posterior.burns,
+        station_scatter=posterior.station_scatter,
+    )
+
+
+def _recent(drift: Drift) -> Floats:
+    return np.flatnonzero(
+        (drift.times > drift.weather.as_of - _RECENT_S) & (drift.times < drift.weather.as_of + 2 * HOUR)
+    )
+
+
+def _recent_ratio(drift: Drift, decay: Floats) -> float:
+    return float(decay[_recent(drift)].sum() / drift.expected[_recent(drift)].sum())
+
+
+def _effective_flux(drift: Drift, scale: float) -> float:
+    """The flux that would change the recent density by `scale`, within its physical bounds."""
+    if not drift.drag.atmosphere.is_dynamic:
+        return np.nan
+    rows = _recent(drift)
+    places = drift.along.places[rows[:: len(rows) // 60 + 1]]
+    flux = float(drift.drag.drivers(places.time).f107_sfu.mean())
+    trials = np.sort(np.append(np.geomspace(*F107_BOUNDS_SFU, 9), flux))
+    density = np.log([replace(drift.drag, shift=Shift(trial - flux)).density(places).kg_m3.mean() for trial in trials])
+    return float(np.interp(np.interp(flux, trials, density) + np.log(scale), np.maximum.accumulate(density), trials))
+
+
+def _raised_m(burn: Burn, drift: Drift, times: Floats) -> Floats:
+    felt = drift.lag_per_push(times, np.array([burn.time]))[:, 0] > 0
+    height = 2 * (burn.delta_v_m_s or 0) / drift.along.motion_rad_s[drift.along.zero]
+    return np.asarray(felt * height * np.sign(burn.time - drift.plan.epoch))
+
+
+def _comes_down(drift: Drift, departure: Departure) -> Instant:
+    """The plan reports its own re-entry. This is an earlier one, under more drag."""
+    height = drift.along.places.height_km * 1000
+    down = (height + departure.radial_m < REENTRY_HEIGHT_M) & (departure.radial_m < -10e3)
+    return float(drift.times[down & (drift.times > drift.plan.epoch)].min(initial=np.inf))
+
+
+def _solver_notices(found: Solution) -> list[Notice]:
+    notices = []
+    if found.at_bound:
+        what = "The effective indices have" if found.method == "indices" else "The ballistic coefficient has"
+        text = f"{what} hit a physical bound, so the cause of the lag is probably not the atmosphere."
+        notices.append(Notice(Topic.MODEL, text))
+    if not found.converged:
+        notices.append(Notice(Topic.MODEL, f"The solution did not converge in {found.iterations} iterations."))
+    return notices
+
+
+def _surprise_notices(posterior: Posterior, fixes: Fixes, wild: Floats) -> list[Notice]:
+    notices, drift = [], posterior.drift
+    for burn in (burn for burn in posterior.burns if not burn.is_declared):
+        size = f"{100 * (burn.delta_v_m_s or 0):+.1f} cm/s along the track"
+        when = f"about {brief(burn.time)} (± {burn.time_sigma_s / HOUR:.1f} h)"
+        if burn.time > drift.plan.epoch:
+            text = f"Probable manoeuvre of {size}, {when}. The forecast follows it, with wider intervals."
+            notices.append(Notice(Topic.MANOEUVRE, text))
+        else:
+            notices.append(Notice(Topic.SESSION, f"Sessions from before the plan show a break of {size}, {when}."))
+    aside = fixes[wild & (fixes.station != ORBITS) & (fixes.time > drift.weather.as_of - LOOK_BACK_S)]
+    for label, off in zip(aside.label, aside.lag_s - posterior.lag(aside.time), strict=True):
+        notices.append(
+            Notice(Topic.SESSION, f"The session of {label} is set aside: it is {off:+.1f} s from the others.")
+        )
+    return notices

@@ -1,0 +1,166 @@
+"""The syntax that CCSDS messages share. KVN and XML both become one stream of keyword entries."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+from xml.parsers import expat
+
+from passtime import limits
+from passtime.errors import InputError, quote
+from passtime.formats.text import Text
+from passtime.formats.times import parse_time
+from passtime.orbit.frames import FRAMES, frame_named
+from passtime.timescale import SCALES, Instant
+
+SEGMENT = "META_START"
+ROW = ""  # the key of a line of bare values
+_SIGNATURE = re.compile(r"^\s*CCSDS_(\w{3})_VERS\s*=|<(?:\w+:)?(opm|oem|omm|tdm)[\s>]", re.MULTILINE | re.IGNORECASE)
+_UNIT = re.compile(r"\[([^\[\]]*)\]$")
+
+
+class Entry(NamedTuple):
+    line: int
+    key: str
+    value: str
+    unit: str = ""
+
+
+def message_type(head: str) -> str | None:
+    match = _SIGNATURE.search(re.sub(r"\n\s+", "\n", head))
+    return (match[1] or match[2]).upper() if match else None
+
+
+def entries(text: Text) -> Iterable[Entry]:
+    return _xml_entries(text) if text.content.lstrip().startswith("<") else _kvn_entries(text)
+
+
+def _kvn_entries(text: Text) -> Iterator[Entry]:
+    for number, line in text.lines():
+        line = line.strip()
+        name, equals, value = line.partition("=")
+        if line[:7].upper() == "COMMENT":
+            yield Entry(number, "COMMENT", line[7:].strip())
+        elif equals:
+            value = value.strip()
+            unit = _UNIT.search(value) if value.endswith("]") and "NAME" not in name.upper() else None
+            yield Entry(
+                number, name.strip().upper(), value[: unit.start()].strip() if unit else value, unit[1] if unit else ""
+            )
+        elif line[:1].isalpha():
+            yield Entry(number, line.upper(), "")
+        elif line and not line.startswith("#"):
+            yield Entry(number, ROW, line)
+
+
+def _xml_entries(text: Text) -> list[Entry]:
+    """Leaf elements in order. A document type is refused outright, so no entity is ever expanded or fetched."""
+    text.require_size(limits.DOCUMENT_BYTES, "XML")
+    parser, found = expat.ParserCreate("utf-8"), list[Entry]()
+    blank_lines = text.content[: len(text.content) - len(text.content.lstrip())].count("\n")
+    depth, unit, is_leaf, pieces = 0, "", False, list[str]()
+
+    def line() -> int:
+        return parser.CurrentLineNumber + blank_lines
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth, unit, is_leaf
+        depth, unit, is_leaf = depth + 1, attributes.get("units", ""), True
+        pieces.clear()
+        if depth > limits.NESTING or len(found) > limits.LINES:
+            raise text.error(line(), f"it is past the limits of {limits.NESTING} levels and {limits.LINES:,} elements.")
+        if marker := {"metadata": SEGMENT, "covarianceMatrix": "COVARIANCE_START"}.get(name.rpartition(":")[2]):
+            found.append(Entry(line(), marker, ""))
+
+    def end(name: str) -> None:
+        nonlocal depth, is_leaf
+        if is_leaf:
+            found.append(Entry(line(), name.rpartition(":")[2].upper(), "".join(pieces).strip(), unit))
+        depth, is_leaf = depth - 1, False
+
+    def refuse(*_: object) -> None:
+        raise text.error(line(), "XML with a DOCTYPE or entities is not read. CCSDS messages need neither.")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = pieces.append, refuse
+    try:
+        parser.Parse(text.content.lstrip().encode(), True)
+    except expat.ExpatError as error:
+        cause = f"the XML is broken or cut short: {expat.ErrorString(error.code)}."
+        raise text.error(error.lineno + blank_lines, cause) from None
+    return found
+
+
+class Fields:
+    """The keywords of one block, with errors that name the line."""
+
+    def __init__(self, text: Text, line: int | None, found: Iterable[Entry] = ()) -> None:
+        self.text, self.line = text, line
+        self.entries = {entry.key: entry for entry in found if entry.value}
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.entries
+
+    def error(self, key: str, cause: str) -> InputError:
+        return self.text.error((self.entries[key].line or None) if key in self else self.line, cause)
+
+    def word(self, key: str, default: str | None = None) -> str:
+        if key not in self and default is None:
+            raise self.error(key, f"{key} is missing. Was the file cut short?")
+        return self.entries[key].value if key in self else default or ""
+
+    def number(self, key: str, default: float | None = None, units: dict[str, float] | None = None) -> float:
+        """`units` gives the factor for each unit allowed. The first is the standard's, and applies when none is shown."""
+        if key not in self and default is not None:
+            return default
+        value = self.text.number(self.entries[key].line or None if key in self else None, self.word(key), key)
+        if not units:
+            return value
+        unit = self.entries[key].unit.lower().strip() or next(iter(units))
+        if unit not in units:
+            raise self.error(key, f"{key} is in {quote(unit)}, and should be in {next(iter(units))}.")
+        return value * units[unit]
+
+    def time(self, key: str, scale: str) -> Instant:
+        word = self.word(key)
+        return read_time(self.text, self.entries[key].line or None, word, scale)
+
+    def scale(self, default: str | None = None) -> str:
+        scale = self.word("TIME_SYSTEM", default).upper()
+        if scale not in SCALES:
+            raise self.error("TIME_SYSTEM", f"the time scale {quote(scale)} is unknown. Use {', '.join(SCALES)}.")
+        return scale
+
+    def frame(self) -> str:
+        self.require_earth()
+        frame = frame_named(self.word("REF_FRAME"))
+        if frame is None:
+            raise self.error(
+                "REF_FRAME", f"the frame {quote(self.word('REF_FRAME'))} is unknown. Use {', '.join(FRAMES)}."
+            )
+        return frame
+
+    def require_earth(self) -> None:
+        if (centre := self.word("CENTER_NAME", "EARTH")).upper() != "EARTH":
+            raise self.error("CENTER_NAME", f"this is not a low orbit of the Earth: its centre is {quote(centre)}.")
+
+
+def read_time(text: Text, line: int | None, word: str, scale: str) -> Instant:
+    try:
+        return parse_time(word, scale=scale)
+    except ValueError as error:
+        raise text.error(line, str(error)) from None
+
+
+def segments(found: Iterable[Entry]) -> tuple[list[Entry], list[list[Entry]]]:
+    """The header, and then each segment."""
+    parts: list[list[Entry]] = [[]]
+    for entry in found:
+        if entry.key == SEGMENT:
+            parts.append([])
+        parts[-1].append(entry)
+    return parts[0], parts[1:]
+
+
+def one_line(text: str) -> str:
+    """A user's text as the value of a keyword."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

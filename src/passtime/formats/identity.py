@@ -1,0 +1,18 @@
+"""The labels of a satellite, which each format spells in its own way."""
+
+import re
+
+EXPORT_ORIGINATOR = "PASSTIME EXPORT"
+
+
+def designator(word: str) -> str:
+    """The COSPAR designator as 2019-084J, from that form or a TLE's 19084J. Empty if it is neither."""
+    match = re.fullmatch(r"(\d\d|\d{4})-?(\d{3})-?([A-Z]{1,3})", word.strip().upper(), re.ASCII)
+    if match is None:
+        return ""
+    century = "" if len(match[1]) == 4 else "19" if int(match[1]) >= 57 else "20"
+    return f"{century}{match[1]}-{match[2]}{match[3]}"
+
+
+def catalogue_number(word: str) -> int | None:
+    return int(word) or None if re.fullmatch(r"\s*\d{1,9}\s*", word, re.ASCII) else None

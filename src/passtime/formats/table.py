@@ -1,0 +1,178 @@
+"""Delimited tables as people save them: any separator, title rows, empty rows, headers in any case."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from passtime import limits
+from passtime.arrays import Floats, Ints
+from passtime.errors import InputError
+from passtime.formats.numbers import decimal_mark, parse_number
+from passtime.formats.text import Text
+from passtime.formats.times import YEARS, order_shown_by, parse_time
+from passtime.timescale import from_datetime64
+
+_TITLE_LINES = 60
+_CHUNK_ROWS = 20_000
+_SEPARATORS = ",;\t| "
+
+
+def key(title: str) -> str:
+    """A header as the code names it: `Range rate (m/s)` becomes `range_rate_m_s`."""
+    return re.sub(r"[\W_]+", "_", title.lower().replace("°", " deg ")).strip("_")
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    separator: str
+    titles: tuple[str, ...]
+
+    @property
+    def keys(self) -> list[str]:
+        return [key(title) for title in self.titles]
+
+
+def find_header(text: Text, wanted: Callable[[set[str]], bool]) -> Header | None:
+    """The first line near the top whose cells are what the caller looks for."""
+    for number, line in enumerate(islice(_raw_lines(text), _TITLE_LINES), start=1):
+        if len(line) > limits.LINE_CHARACTERS:
+            return None
+        fitting = []
+        for separator in _SEPARATORS:
+            cells = next(_reader([line], separator), [])
+            # A sentence split at its spaces is no header, so there every word must look like a column's name.
+            if wanted(set(map(key, cells))) and (separator != " " or sum("_" in c for c in cells) > len(cells) / 2):
+                fitting.append(Header(number, separator, tuple(cells)))
+        if fitting:
+            header = max(fitting, key=lambda found: (found.separator != " ", len(found.titles)))
+            # With one column, a comma in a row is a decimal mark.
+            return header if len(header.titles) > 1 else Header(number, "\x1f", header.titles)
+    return None
+
+
+def _raw_lines(text: Text) -> Iterator[str]:
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text.content))
+
+
+def _reader(lines: Iterator[str] | list[str], separator: str) -> "csv._reader":
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
+
+
+class Table:
+    """The rows under a header, as text. Comments, empty rows and repeated headers are left out."""
+
+    def __init__(self, text: Text, header: Header) -> None:
+        self.text, self.header, self.keys = text, header, header.keys
+        width = len(self.keys)
+        if width > limits.COLUMNS:
+            raise text.error(header.line, f"the table has more than the limit of {limits.COLUMNS} columns.")
+        chunks: list[list[pa.Array]] = [[] for _ in range(width)]
+        lines, rows = [], self._rows(width)
+        while batch := list(islice(rows, _CHUNK_ROWS)):
+            lines.append(np.array([line for line, _ in batch]))
+            if len(lines) * _CHUNK_ROWS * width > limits.CELLS:
+                raise text.error(batch[0][0], f"the table has more than the limit of {limits.CELLS:,} cells.")
+            for chunk, cells in zip(chunks, zip(*(row for _, row in batch), strict=True), strict=True):
+                chunk.append(pa.array(cells, pa.string()))
+        self.columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
+        self.lines: Ints = np.concatenate(lines) if lines else np.empty(0, dtype=int)
+
+    def _rows(self, width: int) -> Iterator[tuple[int, list[str]]]:
+        reader = _reader(islice(_raw_lines(self.text), self.header.line, None), self.header.separator)
+        first_title, line = self.header.titles[0], self.header.line + 1
+        try:
+            for row in reader:
+                here, line = line, self.header.line + reader.line_num + 1
+                if len(row) == width and row[0][:1].isdigit() and line == here + 1:
+                    yield here, row
+                    continue
+                if line > here + 1 and self._swallows_rows(row):
+                    raise self.text.error(here, "a quotation mark opens here and is not closed on this row.")
+                if not "".join(row).strip() or (row[0].lstrip().startswith("#") and not first_title.startswith("#")):
+                    continue
+                if "".join(row[width:]).strip():
+                    cause = f"the row has {len(row)} cells and the header {width}."
+                    hint = " Are there decimal commas? Separate with semicolons." * (self.header.separator == ",")
+                    raise self.text.error(here, cause + hint)
+                if list(map(key, row[:width])) != self.keys:
+                    yield here, (row + [""] * width)[:width]
+        except csv.Error:
+            raise self.text.error(line, "the row is too long, or has a quotation mark that is never closed.") from None
+
+    @staticmethod
+    def _swallows_rows(row: Sequence[str]) -> bool:
+        return any(re.search(r"\n[^\n]*\d\d:\d\d:\d\d", cell) for cell in row)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.keys
+
+    def error(self, row: int, cause: str) -> InputError:
+        return self.text.error(int(self.lines[row]), cause)
+
+    def _column(self, name: str) -> pa.ChunkedArray:
+        if self.keys.count(name) != 1:
+            problem = "twice" if name in self else "nowhere"
+            raise self.text.error(self.header.line, f"the column {name} appears {problem} in the header.")
+        return pc.utf8_trim_whitespace(self.columns[self.keys.index(name)])
+
+    def strings(self, name: str) -> list[str]:
+        return list(self._column(name).to_pylist())
+
+    def numbers(self, name: str, *, required: bool = False) -> Floats:
+        """NaN where a cell is empty."""
+        column = self._column(name)
+        try:
+            values = pc.cast(pc.if_else(pc.equal(column, ""), None, column), pa.float64()).to_numpy()
+            if self.header.separator == ";" and self._table_mark() == ",":
+                raise pa.ArrowInvalid  # its dots may separate thousands
+        except pa.ArrowInvalid:
+            words = column.to_pylist()
+            mark = decimal_mark(words) or self._table_mark()
+            values = self._each(words, name, lambda word: parse_number(word, mark))
+        if (wrong := (np.abs(values) >= 1e30) | (required & np.isnan(values))).any():
+            raise self.error(int(np.argmax(wrong)), f"{name} needs a number.")
+        return np.asarray(values)
+
+    def _table_mark(self) -> str | None:
+        """What the other columns show, or else what goes with the separator."""
+        cells = (cell for column in self.columns for cell in column[:200].to_pylist())
+        shown = decimal_mark(cell for cell in cells if re.fullmatch(r"\s*[-+]?[\d ]*([.,]\d{3})*[.,]\d+\s*", cell))
+        if shown is None and self.header.separator == ";":
+            return "," if any(pc.any(pc.match_substring(c, ",")).as_py() for c in self.columns) else "."
+        return shown
+
+    def times(self, name: str, *, need_seconds: bool = True) -> Floats:
+        column, is_utc = self._column(name), name.endswith("utc")
+        if pc.all(pc.match_substring_regex(column, r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")).as_py():
+            for zone in ("UTC", None) if is_utc else ("UTC",):
+                try:
+                    moments = pc.cast(column, pa.timestamp("us", zone)).to_numpy()
+                except pa.ArrowInvalid:
+                    continue
+                years = moments.astype("datetime64[Y]").astype(int) + 1970
+                if YEARS.start <= years.min() <= years.max() < YEARS.stop:
+                    return from_datetime64(moments)
+        words = column.to_pylist()
+        order = order_shown_by(words)
+        return self._each(
+            words, name, lambda w: parse_time(w, order=order, need_zone=not is_utc, need_seconds=need_seconds)
+        )
+
+    def _each(self, words: Sequence[str], name: str, parse: Callable[[str], float]) -> Floats:
+        values = np.empty(len(words))
+        for row, word in enumerate(words):
+            try:
+                values[row] = parse(word)
+            except ValueError as error:
+                raise self.error(row, f"{name}: {error}") from None
+        return values

@@ -1,0 +1,227 @@
+"""The plan: the prediction that pointing tables and commands were made from. It grows, and never changes."""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from passtime import limits
+from passtime.arrays import Floats, Ints, dot
+from passtime.atmosphere import make_atmosphere
+from passtime.choices import AtmosphereName
+from passtime.errors import InputError, PasstimeError
+from passtime.notices import Notice, Topic
+from passtime.orbit import analytical, numerical
+from passtime.orbit.decay import Quadrature
+from passtime.orbit.drag import Drag
+from passtime.orbit.earth import spin_velocity
+from passtime.orbit.ephemeris import POINTS, STEP_S, Ephemeris
+from passtime.orbit.passes import find_nodes
+from passtime.orbit.sources import Elements, Orbit, StateVector, Tabulated
+from passtime.timescale import DAY, HOUR, Instant, brief
+from passtime.weather.series import Weather
+
+DEFAULT_BALLISTIC_M2_KG = 0.02
+BALLISTIC_BOUNDS_M2_KG = (1e-4, 10.0)  # from a solid metal ball to a drag sail
+_MARGIN_S = POINTS * STEP_S  # keeps the interpolant centred, so that a longer path gives the same values
+
+
+class BallisticSource(StrEnum):
+    GIVEN = "given"
+    ORBIT_FILE = "orbit file"
+    OWN_DECAY = "the plan's decay"
+    DEFAULT = "default"
+
+
+class Ballistic(NamedTuple):
+    m2_kg: float
+    source: BallisticSource
+    own_m2_kg: float  # what would give the plan's own decay; it may be zero or negative
+
+
+class DecayedError(PasstimeError):
+    """The plan has the satellite down before the time asked about."""
+
+
+def orbit_in_force(orbits: Sequence[Orbit], as_of: Instant) -> Orbit:
+    """The known orbit with the latest epoch. Of two with one epoch, the later in the list wins."""
+    known = [orbit for orbit in orbits if orbit.epoch <= as_of + 1e-3]
+    if not known:
+        first = min(orbits, key=lambda orbit: orbit.epoch)
+        cause = f"the orbit is known only from its epoch, {brief(first.epoch)}, and the run is as of {brief(as_of)}."
+        raise InputError(first.file, first.line, cause)
+    return max(reversed(known), key=lambda orbit: orbit.epoch)
+
+
+class Plan:
+    """An orbit propagated under the indices known at its epoch.
+
+    A stored plan is resumed by passing its `path` and `ballistic`.
+    """
+
+    def __init__(
+        self,
+        orbit: Orbit,
+        weather: Weather,
+        atmosphere: AtmosphereName = "nrlmsise-00",
+        ballistic: float | Ballistic | None = None,
+        path: Ephemeris | None = None,
+    ) -> None:
+        orbit.require_low()
+        self.orbit, self.weather, self.epoch = orbit, weather, orbit.epoch
+        self.atmosphere = make_atmosphere(atmosphere, weather)
+        self._given = ballistic
+        self._table = orbit.on_grid() if isinstance(orbit, Tabulated) else None
+        self.path = path or self._table or self._first_sample()
+        self._nodes: tuple[Ephemeris, Floats] | None = None
+
+    def _first_sample(self) -> Ephemeris:
+        if isinstance(self.orbit, StateVector):
+            position, velocity = self.orbit.position_m[None], self.orbit.velocity_m_s[None]
+            return Ephemeris(times=np.array([self.epoch]), position_m=position, velocity_m_s=velocity)
+        assert isinstance(self.orbit, Elements)
+        path = analytical.propagate(self.orbit, 0, 0)
+        if not len(path.times):
+            raise InputError(self.orbit.file, self.orbit.line, "by these elements the satellite has already decayed.")
+        return path
+
+    def cover(self, start: Instant, end: Instant, spare_s: float = 0.0) -> Ephemeris:
+        """The path over a span and `spare_s` around it, or as much as the satellite flies.
+
+        Someone else's ephemeris is not extended for the sake of the spare alone.
+        """
+        if (days := max(abs(start - self.epoch), abs(end - self.epoch)) / DAY) > limits.PLAN_DAYS:
+            far = start if abs(start - self.epoch) > abs(end - self.epoch) else end
+            raise PasstimeError(
+                f"{brief(far)} is {days:,.0f} days from the epoch of {self.orbit.file}, {brief(self.epoch)}, and the "
+                f"limit is {limits.PLAN_DAYS}. Use an orbit of that time, or set --as-of."
+            )
+        first, last = start - spare_s - _MARGIN_S, end + spare_s + _MARGIN_S
+        if self._table:
+            first = max(first, self._table.start) if start >= self._table.start else first
+            last = min(last, self._table.end) if end <= self._table.end else last
+        if first < self.path.start or last > self.path.end:
+            self.path = self._lengthened(first, last)
+        if start > self.path.end - 2 * STEP_S and last > self.path.end:
+            raise DecayedError(
+                f"The satellite has decayed: by {self.orbit.file} it re-entered about {brief(self.path.end)}."
+            )
+        if end < self.path.start:
+            raise PasstimeError(f"{self.orbit.file} cannot be propagated back to {brief(end)}.")
+        return self.path.between(first, last)
+
+    def _lengthened(self, start: Instant, end: Instant) -> Ephemeris:
+        path = self.path
+        if isinstance(self.orbit, Elements):
+            ends = (np.array([min(start, path.start), max(end, path.end)]) - self.epoch) / DAY
+            return analytical.propagate(self.orbit, int(np.floor(ends[0]) * 1440), int(np.ceil(ends[1]) * 1440))
+        if self._table:
+            # A table's velocities are poor at its very ends, so an extension sets out from some way inside.
+            inside = min(2 * POINTS, (len(self._table.times) - 1) // 2)
+            if end > path.end == self._table.end:
+                path = path.followed_by(numerical.extend(path[-inside - 1 :][:1], self.drag, np.inf, path.end + STEP_S))
+            if start < path.start == self._table.start:
+                earlier = numerical.extend(path[inside:][:1], self.drag, path.start - STEP_S, -np.inf)
+                path = earlier[: -inside - 1].followed_by(path)
+        return numerical.extend(path, self.drag, start, end)
+
+    def reentry_before(self, time: Instant) -> Instant | None:
+        try:
+            end = self.cover(time, time).end
+        except DecayedError:
+            return self.path.end
+        return end if end < time else None
+
+    def revolutions(self, times: Floats) -> tuple[Ints, Floats]:
+        """The number of the revolution at each time, and the time of the node that began it."""
+        if not len(times):
+            return np.empty(0, dtype=int), np.empty(0)
+        self.cover(min(times.min(), self.epoch), max(times.max(), self.epoch), spare_s=3 * HOUR)
+        if self._nodes is None or self._nodes[0] is not self.path:
+            self._nodes = self.path, find_nodes(self.path)
+        nodes = self._nodes[1]
+        passed, at_epoch = np.searchsorted(nodes, times, side="right"), np.searchsorted(nodes, self.epoch + 1e-3)
+        return self.orbit.revolution + passed - at_epoch, np.append(np.nan, nodes)[passed]
+
+    @cached_property
+    def ballistic(self) -> Ballistic:
+        if isinstance(self._given, Ballistic):
+            return self._given
+        own = self._own_ballistic()
+        low, high = BALLISTIC_BOUNDS_M2_KG
+        if self._given is not None:
+            value, source = self._given, BallisticSource.GIVEN
+        elif isinstance(self.orbit, StateVector) and self.orbit.ballistic_m2_kg:
+            value, source = self.orbit.ballistic_m2_kg, BallisticSource.ORBIT_FILE
+        elif own is not None and low < own < high:
+            value, source = own, BallisticSource.OWN_DECAY
+        else:
+            value, source = DEFAULT_BALLISTIC_M2_KG, BallisticSource.DEFAULT
+        return Ballistic(value, source, value if own is None else own)
+
+    @property
+    def drag(self) -> Drag:
+        return self._drag(self.ballistic.m2_kg)
+
+    def _drag(self, ballistic_m2_kg: float) -> Drag:
+        return Drag(atmosphere=self.atmosphere, weather=self.weather, ballistic_m2_kg=ballistic_m2_kg)
+
+    def _own_ballistic(self) -> float | None:
+        if isinstance(self.orbit, Elements):  # B* was fitted to the days before the epoch
+            along = Quadrature(analytical.propagate(self.orbit, -3 * 1440, 0), self.epoch)
+            own = analytical.decay_rate(self.orbit, along.times)
+            return float(own.mean() / along.decay_rate(self._drag(1.0)).mean())
+        if self._table and self._table.end - self._table.start > 12 * HOUR:
+            return _ballistic_of(self._table, self._drag(BALLISTIC_BOUNDS_M2_KG[0]))
+        return None
+
+    def decay_rate(self, along: Quadrature) -> Floats:
+        """The decay that the plan already contains."""
+        if isinstance(self.orbit, Elements):
+            return analytical.decay_rate(self.orbit, along.times)
+        per_unit = along.decay_rate(self._drag(1.0))
+        if self._table:
+            inside = (along.times >= self._table.start) & (along.times <= self._table.end)
+            return np.asarray(per_unit * np.where(inside, self.ballistic.own_m2_kg, self.ballistic.m2_kg))
+        return per_unit * self.ballistic.m2_kg
+
+    def position_sigma_m(self, time: Instant) -> float:
+        """How far off the plan may be across the track and in height, apart from drag."""
+        days = abs(time - self.epoch) / DAY
+        if isinstance(self.orbit, Elements):
+            return 300 + 40 * days
+        stated = self.orbit.position_sigma_m if isinstance(self.orbit, StateVector) else None
+        return (stated or 0.0) + 20 + 10 * days
+
+    def notices(self, start: Instant, end: Instant, *, drag_matters: bool = True) -> list[Notice]:
+        """What to know before relying on the plan over a span."""
+        found = [Notice(Topic.BAD_INPUT, f"{self.orbit.file}: {remark}") for remark in self.orbit.remarks]
+        extended = self._table is not None and (start < self._table.start or end > self._table.end)
+        if self._table and extended:
+            span = f"{brief(self._table.start)} to {brief(self._table.end)}"
+            text = f"{self.orbit.file} covers only {span}, and was extended by numerical propagation."
+            found.append(Notice(Topic.MODEL, text))
+        if drag_matters or extended or isinstance(self.orbit, StateVector):
+            if self.ballistic.source == BallisticSource.DEFAULT:
+                text = f"The ballistic coefficient is unknown, so {DEFAULT_BALLISTIC_M2_KG} m²/kg is a first guess."
+                found.append(Notice(Topic.MODEL, text))
+            if self.atmosphere.is_dynamic and not drag_matters:
+                found += self.weather.notices
+        if (down := self.reentry_before(end)) is not None:
+            found.append(Notice(Topic.DECAY, f"By the plan the satellite has decayed by about {brief(down)}."))
+        return found
+
+
+def _ballistic_of(table: Ephemeris, trial: Drag) -> float:
+    """The coefficient that explains how a table runs ahead of a satellite with hardly any drag."""
+    table = table[2 * POINTS : 2 * POINTS + 3 * 1440]
+    flown = numerical.extend(table[:1], trial, np.inf, table.end)[: len(table.times)]
+    along = Quadrature(flown, flown.start)
+    (position, velocity), own = flown.state(along.times), table.position(along.times)
+    inertial = velocity + spin_velocity(position)
+    lag = dot(position - own, inertial) / dot(inertial, inertial)
+    per_trial = along.departure(along.decay_rate(trial), 0.0, np.inf).lag_s
+    design = np.column_stack([per_trial, np.ones(len(lag)), (along.times - flown.start) / DAY])
+    return float(trial.ballistic_m2_kg * (1 + np.linalg.lstsq(design, lag)[0][0]))

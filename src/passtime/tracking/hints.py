@@ -1,0 +1,54 @@
+"""When a session does not fit, try the field's usual slips and name the one that does."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from passtime.errors import PasstimeError
+from passtime.orbit.ephemeris import Ephemeris
+from passtime.orbit.plan import Plan
+from passtime.orbit.station import Station
+from passtime.timescale import HOUR
+from passtime.tracking.channels import Channel
+from passtime.tracking.search import REACH_S, Match, search
+from passtime.tracking.sessions import Session
+
+ZONES_H = sorted({*range(-12, 15), -3.5, 3.5, 4.5, 5.5, 5.75, 6.5, 9.5, 10.5} - {0})
+SWAPPED_LONGITUDE = "it fits with the sign of the station's longitude swapped: east is positive"
+_ZONE_REACH_S = 180.0
+_GOOD_MISFIT = 0.01
+
+
+def mirrored(station: Station) -> Station:
+    return replace(station, route=replace(station.route, longitude_deg=-station.route.longitude_deg))
+
+
+def local_time(hours: float) -> str:
+    return f"it fits if the times are local time, UTC{hours:+g}: write them in UTC, or with their offset"
+
+
+def whole_day(plan: Plan, session: Session) -> Ephemeris | None:
+    """The path for every time zone that the session's clock might keep."""
+    try:
+        return plan.cover(session.start, session.end, spare_s=15 * HOUR)
+    except PasstimeError:
+        return None
+
+
+def find_slip(channels: Sequence[Channel], session: Session, plan: Plan, as_given: Match) -> str | None:
+    path, station = whole_day(plan, session), session.station
+    if path is None:
+        return None
+    trials = {SWAPPED_LONGITUDE: search(channels, mirrored(station), path, REACH_S / 3)}
+    if doppler := [channel for channel in channels if channel.kind.use == "doppler"]:
+        swapped = [replace(channel, values=-channel.values) for channel in doppler]
+        trials["it fits with the Doppler sign swapped: range rate is positive when receding"] = search(
+            swapped, station, path
+        )
+        enlarged = [replace(channel, values=1000 * channel.values) for channel in doppler]
+        trials["it fits if the values are in km/s or kHz, not m/s or Hz"] = search(enlarged, station, path)
+    for hours in ZONES_H:
+        trials[local_time(hours)] = search(channels, station, path, _ZONE_REACH_S, clock_s=hours * HOUR)
+    slip = min(trials, key=lambda text: trials[text].misfit * np.sqrt(1 + abs(trials[text].lag_s) / 60))
+    return slip if trials[slip].misfit < min(_GOOD_MISFIT, as_given.misfit / 4) else None

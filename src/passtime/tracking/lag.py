@@ -1,0 +1,56 @@
+"""The result of one session."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+
+from passtime.arrays import Bools, Floats
+from passtime.timescale import Instant, brief
+from passtime.tracking.tracks import Kind
+
+
+class Status(StrEnum):
+    OK = "ok"
+    WEAK = "weak"  # used, with the little weight that its sigma gives it
+    REJECTED = "rejected"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Residuals:
+    """Measured minus fitted, in the track's own unit."""
+
+    kind: Kind
+    times: Floats
+    values: Floats
+    used: Bools
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Lag:
+    """How far behind the plan the satellite was in one session. Positive is late."""
+
+    station: str
+    start: Instant
+    end: Instant
+    source: str
+    status: Status
+    reason: str = ""
+    lag_s: float = np.nan
+    sigma_s: float = np.nan
+    used: int = 0
+    rejected: int = 0
+    culmination: Instant = np.nan  # the real one, that the lag implies
+    node: Instant = np.nan
+    peak_deg: float = np.nan
+    terms: dict[str, float] = field(default_factory=dict)  # fitted biases and noise, by column name
+    residuals: tuple[Residuals, ...] = ()
+
+    @property
+    def time(self) -> Instant:
+        """When the lag applies: it is measured mostly near the closest approach."""
+        return float(np.clip(self.culmination, self.start, self.end)) if np.isfinite(self.culmination) else self.end
+
+    @property
+    def label(self) -> str:
+        return f"{self.station} at {brief(self.start)}"

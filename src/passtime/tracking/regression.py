@@ -1,0 +1,142 @@
+"""The linear step of the lag fit: screening, the choice of oscillator model, and a sigma that holds.
+
+Each channel has a bias of its own. A Doppler channel also has an oscillator, whose drift and wander are polynomials in
+time. They are neither forced in nor left out: each gets a Gaussian prior, of the width that makes the data likeliest.
+A steady oscillator then costs no precision, and a wandering one widens the sigma instead of shifting the lag.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from passtime.arrays import Bools, Floats
+
+SHARED = 3  # the unknowns common to all channels: lag, height and cross-track offset
+_ORDER = 12
+_REDNESS = 1.0  # wander falls with the order of its polynomial as a random walk does
+_CURVING = 0.05  # an oscillator that drifts does not drift in a straight line
+_FREE = 1e7  # a prior so wide, in units of the noise, that it is none
+_DRIFTS_M_S = np.array([1e-9, 0.1, 1, 3, 10, 30, 100, 300, 1000])  # over half a pass; 300 m/s is 1 ppm
+_WANDERS_M_S = np.array([1e-9, 0.03, 0.3, 1, 3, 10, 30, 100])
+_STEADY_ODDS = 3.0  # the log evidence that drift, and then wander, must earn before they are believed
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelFit:
+    """One channel's normal equations for the shared unknowns, with its own unknowns eliminated."""
+
+    information: Floats
+    projection: Floats
+    kept: Bools
+    residual: Floats
+    noise: float
+    bias: float
+    drift_per_s: float
+
+
+def fit_channel(
+    times: Floats,
+    residual: Floats,
+    partials: Floats,
+    usable: Bools,
+    *,
+    position_sigma_m: float,
+    has_oscillator: bool,
+    floor: float,
+    screen_sigmas: float,
+) -> ChannelFit:
+    """Fit `residual`, measured minus predicted. `partials` has a column for each shared unknown."""
+    span = times[usable][[0, -1]]
+    half = max(float(span[1] - span[0]) / 2, 1.0)
+    order = int(np.clip(usable.sum() // 8, 1, _ORDER)) if has_oscillator else 0
+    design = np.hstack([partials, legvander((times - span.mean()) / half, order)])
+    orbit = np.array([1e3, position_sigma_m, position_sigma_m])
+
+    kept, noise = _screen(design, residual, usable, orbit, floor, screen_sigmas)
+    rows, values = design[kept], residual[kept]
+    normal, right = rows.T @ rows, rows.T @ values
+    widths = np.concatenate([orbit / noise, np.full(order + 1, _FREE)])
+    variance, doubt = noise**2, 1.0
+    for _ in range(2):  # the loosest model sizes the noise, the noise chooses the model, and that sizes it again
+        covariance = np.linalg.inv(normal + np.diag(widths**-2.0))
+        solution = covariance @ right
+        free = max(len(values) - np.trace(covariance @ normal), 0.5)
+        misfit = values - rows @ solution
+        noise = max(float(np.sqrt(misfit @ misfit / free / _variance_kept(screen_sigmas))), floor)
+        # Few points give a poor estimate of their own noise, and Student's t has the wider variance.
+        variance = noise**2 * _redundancy(misfit) * (1 + 2 / max(free - 2, 0.25))
+        widths = np.concatenate([orbit / np.sqrt(variance), [_FREE], np.ones(order)])
+        if order:
+            widths, doubt = _likeliest(widths, normal, right, np.sqrt(variance))
+
+    variance *= doubt
+    regular = normal + np.diag(np.append(np.zeros(SHARED), widths[SHARED:] ** -2.0))
+    coupling = np.linalg.solve(regular[SHARED:, SHARED:], regular[SHARED:, :SHARED]).T
+    solution = np.linalg.solve(normal + np.diag(widths**-2.0), right)
+    return ChannelFit(
+        information=(regular[:SHARED, :SHARED] - coupling @ regular[SHARED:, :SHARED]) / variance,
+        projection=(right[:SHARED] - coupling @ right[SHARED:]) / variance,
+        kept=kept,
+        residual=residual - design @ solution,
+        noise=noise,
+        bias=float(solution[SHARED]),
+        drift_per_s=float(solution[SHARED + 1] / half) if order else np.nan,
+    )
+
+
+def _screen(
+    design: Floats, values: Floats, usable: Bools, orbit: Floats, floor: float, sigmas: float
+) -> tuple[Bools, float]:
+    """Drop points on either side of the fitted model. Huber's weights come first, so no outlier sets the scale."""
+    misfit = values - np.median(values[usable])
+    kept = usable
+    for turn in range(12):
+        noise = max(1.4826 * float(np.median(np.abs(misfit[usable]))), floor)
+        count = int(usable.sum())
+        noise *= np.sqrt(count / max(count - design.shape[1], 1)) * (1 + 4 / count)
+        if turn < 5:
+            weights = usable * np.minimum(1, noise / np.maximum(np.abs(misfit), 1e-30))
+        else:
+            before, kept = kept, usable & (np.abs(misfit) <= sigmas * noise)
+            if turn > 5 and np.array_equal(before, kept):
+                break
+            weights = kept
+        weighted = design.T * weights
+        prior = np.append((noise / orbit) ** 2, np.full(design.shape[1] - SHARED, _FREE**-2))
+        misfit = values - design @ np.linalg.solve(weighted @ design + np.diag(prior), weighted @ values)
+    return kept, noise
+
+
+def _likeliest(widths: Floats, normal: Floats, right: Floats, noise: float) -> tuple[Floats, float]:
+    """The prior widths with the greatest evidence, and by how much their rivals multiply the lag's variance."""
+    drift, wander = (grid.ravel() / noise for grid in np.meshgrid(_DRIFTS_M_S, _WANDERS_M_S))
+    orders = np.arange(1, len(widths) - SHARED)
+    trials = np.tile(widths, (len(drift), 1))
+    trials[:, SHARED + 1 :] = np.maximum(wander, _CURVING * drift)[:, None] * (2 / orders) ** _REDNESS
+    trials[:, SHARED + 1] = np.hypot(drift, trials[:, SHARED + 1])
+    scaled = normal * trials[:, :, None] * trials[:, None, :] + np.eye(len(widths))
+    pull = right / noise * trials
+    covariance = np.linalg.inv(scaled)
+    solutions = (covariance @ pull[..., None])[..., 0]
+    evidence = 0.5 * (pull * solutions).sum(axis=1) - 0.5 * np.linalg.slogdet(scaled)[1]
+    evidence -= _STEADY_ODDS * (np.arange(len(drift)) > 0) + _STEADY_ODDS * (wander > wander[0])
+    best = int(np.argmax(evidence))
+    spread = covariance[:, 0, 0] + (solutions[:, 0] - solutions[best, 0]) ** 2
+    return trials[best], max(float(np.average(spread, weights=np.exp(evidence - evidence[best])) / spread[best]), 1.0)
+
+
+def _redundancy(misfit: Floats) -> float:
+    """How many neighbouring residuals are worth one independent one: the integrated autocorrelation time."""
+    count = len(misfit)
+    spectrum = np.abs(np.fft.rfft(misfit, 1 << (2 * count).bit_length())) ** 2
+    covariance = np.fft.irfft(spectrum)[1 : count // 4 + 1]
+    correlation = covariance / max(float(misfit @ misfit), 1e-300)
+    significant = np.logical_and.accumulate(correlation > 1 / np.sqrt(count))
+    return float(1 + 2 * correlation[significant].sum())
+
+
+def _variance_kept(sigmas: float) -> float:
+    """The share of a Gaussian's variance that survives screening."""
+    return 1 - sigmas * math.sqrt(2 / math.pi) * math.exp(-(sigmas**2) / 2) / math.erf(sigmas / math.sqrt(2))

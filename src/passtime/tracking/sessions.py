@@ -1,0 +1,114 @@
+"""Sessions: what one station measured in one pass, however many files it came in."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from passtime.arrays import Floats
+from passtime.orbit.station import Station
+from passtime.timescale import MINUTE, Instant
+from passtime.tracking.tracks import Kind, Track
+
+GAP_S = 30 * MINUTE  # longer than any break within a pass, and shorter than the time between two
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Session:
+    station: Station
+    tracks: tuple[Track, ...]
+
+    @cached_property
+    def start(self) -> Instant:
+        return float(min(track.times[0] for track in self.tracks))
+
+    @cached_property
+    def end(self) -> Instant:
+        return float(max(track.times[-1] for track in self.tracks))
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.tracks))
+
+    @property
+    def source(self) -> str:
+        """Where it begins, as `file:line`."""
+        first = min(self.tracks, key=lambda track: track.times[0])
+        return f"{first.file}:{first.lines[0]}"
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two sessions that give the same fit."""
+        times = np.array([self.start, self.end])
+        digest = hashlib.sha256(f"{self.station.name} {self.station.mask_deg} {self.source}".encode())
+        digest.update(np.array(self.station.route.geodetic(np.linspace(*times, 200))).tobytes())
+        for track in self.tracks:
+            digest.update(f"{track.kind} {track.link}".encode() + track.times.tobytes() + track.values.tobytes())
+        return digest.hexdigest()[:20]
+
+
+def split_sessions(tracks: Iterable[Track], stations: Mapping[str, Station], as_of: Instant = np.inf) -> list[Session]:
+    """The sessions known at `as_of`, in the order that they ended. Each track must bear a name from `stations`.
+
+    What a file holds of a pass is known once its last row is. Where files give the same moment, the last file wins.
+    """
+    by_file: dict[tuple[str, str], list[Track]] = defaultdict(list)
+    for track in tracks:
+        by_file[track.station, track.file].append(track[np.argsort(track.times, kind="stable")])
+    by_station: dict[str, list[Track]] = defaultdict(list)
+    for (name, _), own in by_file.items():
+        for piece in _passes(own):
+            if max(track.times[-1] for track in piece) <= as_of + 5e-4:
+                by_station[name] += piece
+    sessions = [
+        Session(station=stations[name], tracks=_merged([_on_link(track, stations[name]) for track in piece]))
+        for name, known in by_station.items()
+        for piece in _passes(known)
+    ]
+    return sorted(sessions, key=lambda session: (session.end, session.station.name))
+
+
+def _passes(tracks: Sequence[Track]) -> list[list[Track]]:
+    times = np.sort(np.concatenate([track.times for track in tracks]))
+    starts = times[np.diff(times, prepend=-np.inf) > GAP_S]
+    pieces: list[list[Track]] = [[] for _ in starts]
+    for track in tracks:
+        piece = np.searchsorted(starts, track.times, side="right") - 1
+        edges = np.flatnonzero(np.diff(piece, prepend=-1, append=-2))
+        for first, last in zip(edges[:-1], edges[1:], strict=True):
+            pieces[piece[first]].append(track[first:last])
+    return pieces
+
+
+def _on_link(track: Track, station: Station) -> Track:
+    """Fill in from the station's settings what the file left unsaid."""
+    link = replace(
+        track.link,
+        two_way=station.two_way if track.link.two_way is None else track.link.two_way,
+        time_tag=track.link.time_tag or station.time_tag,
+        refraction=track.link.refraction or station.refraction,
+    )
+    return replace(track, link=link)
+
+
+def _merged(tracks: Sequence[Track]) -> tuple[Track, ...]:
+    """One track for each quantity and link, with each measurement once."""
+    alike: dict[tuple[object, ...], list[Track]] = defaultdict(list)
+    seen: dict[Kind, Floats] = defaultdict(lambda: np.empty(0))
+    for track in reversed(tracks):
+        # A pass has one culmination, so a later file's mark corrects an earlier one's.
+        moments = np.zeros(len(track)) if track.kind == Kind.MARK else np.round(track.times, 3)
+        repeated = np.append(False, (np.diff(track.times) == 0) & (np.diff(track.values) == 0))
+        fresh = track[~np.isin(moments, seen[track.kind]) & ~repeated]
+        seen[track.kind] = np.append(seen[track.kind], moments)
+        if len(fresh):
+            alike[track.kind, track.link].append(fresh)
+    merged = []
+    for parts in alike.values():
+        times, values, lines = (np.concatenate([getattr(p, n) for p in parts]) for n in ("times", "values", "lines"))
+        first = min(parts, key=lambda part: part.times[0])
+        merged.append(replace(first, times=times, values=values, lines=lines)[np.lexsort((values, times))])
+    return tuple(sorted(merged, key=lambda track: list(Kind).index(track.kind)))
