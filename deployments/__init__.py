@@ -1,0 +1,5 @@
+"""The lake's Prefect server, its schedules and its alerts."""
+
+from passtime.environment import without_telemetry
+
+without_telemetry()

@@ -33,3 +33,10 @@ def quote(text: str) -> str:
     """A user's text as it appears in a message: short, and free of control characters."""
     shown = "".join(c if c.isprintable() else "?" for c in text[:60])
     return f'"{shown}{"..." if len(text) > 60 else ""}"'
+
+
+def describe(error: BaseException) -> str:
+    """Any failure in one line."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    return str(error) if isinstance(error, PasstimeError) else f"{type(error).__name__}: {error}"

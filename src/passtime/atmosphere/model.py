@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from passtime.arrays import Floats, Ints
+from passtime.choices import AtmosphereName
 from passtime.errors import PasstimeError
 from passtime.weather.kp import ap_from_kp, kp_from_ap
 from passtime.weather.series import Weather
@@ -49,7 +50,7 @@ class Density(NamedTuple):
 
 
 class Atmosphere(ABC):
-    name: str
+    name: AtmosphereName
     heights_km: tuple[float, float]
     is_dynamic = True
 

@@ -5,6 +5,7 @@ import pymsis
 
 from passtime.arrays import Floats
 from passtime.atmosphere.model import Atmosphere, Density, Drivers, Places, look_up, trailing_mean
+from passtime.choices import AtmosphereName
 from passtime.timescale import to_datetime64
 from passtime.weather.series import Weather
 
@@ -16,7 +17,7 @@ class Msis(Atmosphere):
     # The models state no ceiling, and the air at any low orbit's apogee is negligible.
     heights_km = (0.0, 10_000.0)
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: AtmosphereName) -> None:
         self.name = name
 
     def drivers(self, weather: Weather, times: Floats) -> Drivers:

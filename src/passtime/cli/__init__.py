@@ -1,0 +1,50 @@
+"""The command line. Each command imports what it needs when it runs, so `--help` and `show` stay quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Group, Parameter
+
+from passtime import __version__
+from passtime.cli import console, on_files, on_lake, running
+from passtime.environment import single_threaded_algebra
+from passtime.errors import PasstimeError, describe
+
+app = App(
+    name="passtime",
+    version=__version__,
+    help="Measure how late a low satellite runs from one pass, and correct every coming pass. Positive is late.",
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+_BAD_PATHS = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError, PermissionError)
+_GROUPS = {
+    "On a lake": (running.demo, on_lake.init, running.run, running.serve, on_lake.show, on_lake.export),
+    "On files": (on_files.passes, on_files.lag, on_files.forecast),
+    "On files or a lake": (on_files.refine, on_files.backtest),
+    "Upkeep": (on_lake.check, running.backfill, running.rebuild),
+}
+for _order, (_title, _commands) in enumerate(_GROUPS.items()):
+    _group = Group(_title, sort_key=_order)
+    for _place, _command in enumerate(_commands):
+        app.command(_command, group=_group, sort_key=_place)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit 0 when done, 1 when a satellite or the machine failed, and 2 for bad input or usage."""
+    single_threaded_algebra()
+    try:
+        with console.progress():
+            return int(app(arguments, exit_on_error=False, print_error=False) or 0)
+    except (CycloptsError, PasstimeError) as error:
+        console.say(f"error: {error}")
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        console.say(f"error: {describe(error)}")
+        return 2 if isinstance(error, _BAD_PATHS) else 1
+    except KeyboardInterrupt:
+        return 130

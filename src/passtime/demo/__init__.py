@@ -1,0 +1,1 @@
+"""A simulated satellite in the real storm of May 2024."""

@@ -29,6 +29,7 @@ class Drift:
         self.times = along.times
         self.drag = replace(plan.drag, weather=weather)
         density, self.scale_height_m = self.drag.profile(along.places)
+        self.mean_density_kg_m3 = float(density.kg_m3[along.zero :][:500].mean())
         self.floored = density.floored
         self.expected = along.decay_in(density.kg_m3, self.drag.ballistic_m2_kg)
         self.planned = plan.decay_rate(along)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from passtime.arrays import Floats, nearest, norm
 from passtime.forecast.solution import Solution
-from passtime.tables import frame
 from passtime.orbit.passes import Passes, Sky, find_passes
 from passtime.orbit.plan import Plan
 from passtime.orbit.station import Station, look
+from passtime.tables import frame
 from passtime.timescale import DAY, HOUR, Instant
 
 _LONGEST_PASS_S = HOUR

@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from passtime.arrays import Bools, Floats, Ints, Words, dot, norm
+from passtime.arrays import Bools, Floats, Ints, Words, norm
 from passtime.errors import PasstimeError
 from passtime.orbit import analytical
-from passtime.orbit.earth import spin_velocity
 from passtime.orbit.plan import Plan
 from passtime.orbit.sources import Elements, Orbit, StateVector, Tabulated
 from passtime.timescale import DAY, HOUR, Instant, brief
 from passtime.tracking.lag import Lag, Status
 
+HISTORY_S = 30 * DAY  # before the latest session
 LOOK_BACK_S = 10 * DAY  # sessions from this long before a plan's epoch still tell it the drag
 ORBITS = "(orbits)"  # stands in for the station when an orbit is the measurement
 
@@ -51,13 +51,9 @@ def lag_from_orbit(orbit: Orbit, plan: Plan) -> Lag:
         path = plan.cover(orbit.epoch, orbit.epoch, spare_s=HOUR)
     except PasstimeError as error:
         return replace(blank, reason=str(error))
-    there, lag_s = _position_at_epoch(orbit), 0.0
-    for _ in range(6):
-        position, velocity = (vector[0] for vector in path.state(time, lag_s))
-        velocity = velocity + spin_velocity(position)
-        ahead = np.arctan2(dot(there, velocity) / norm(velocity), dot(there, position) / norm(position))
-        ahead -= np.arcsin(dot(position, velocity) / norm(position) / norm(velocity))
-        lag_s = float(np.clip(lag_s - ahead * norm(position) / norm(velocity), -HOUR, HOUR))
+    there = _position_at_epoch(orbit)
+    lag_s = float(path.lag_of(time, there[None])[0])
+    position = path.state(time, lag_s)[0][0]
     if not norm(there - position) < 50e3 + 100 * abs(lag_s):
         return replace(blank, reason=f"the orbit of {brief(orbit.epoch)} is far from the plan")
     sigma_s = 0.1 if isinstance(orbit, Elements) else 0.02
@@ -81,3 +77,7 @@ def with_earlier_orbits(lags: Sequence[Lag], plan: Plan, orbits: Sequence[Orbit]
         orbit.epoch: orbit for orbit in orbits if plan.epoch - LOOK_BACK_S < orbit.epoch < min(plan.epoch - HOUR, as_of)
     }
     return [*(lag_from_orbit(orbit, plan) for orbit in earlier.values()), *lags]
+
+
+def oldest_useful(epoch: Instant, last_session: Instant) -> Instant:
+    return max(epoch - LOOK_BACK_S, last_session - HISTORY_S)

@@ -13,29 +13,30 @@ from passtime.timescale import DAY
 @dataclass(frozen=True, kw_only=True)
 class Prior:
     # The error of the logarithm of drag: a constant, and terms that forget with an exponential.
-    constant: float = 0.3
-    slow: float = 0.12
-    slow_days: float = 5.0
-    fast: float = 0.10
+    constant: float = 0.4
+    slow: float = 0.11
+    slow_days: float = 8.0
+    fast: float = 0.08
     fast_days: float = 0.4
-    storm_ap: float = 60.0  # the ap that doubles the fast term
+    storm_ap: float = 75.0  # the ap that doubles the fast term
+    thin_air: float = 0.1  # thin air varies more: the terms below the constant go as density to minus this power
     # More of the same in days to come, whose indices are a guess.
-    coming: float = 0.10
+    coming: float = 0.13
     coming_days: float = 1.0
     # The error of the orbit.
-    offset_s: float = 0.02
-    rate_s_day: float = 0.01
+    offset_s: float = 0.0125
+    rate_s_day: float = 0.006
     wobble_s: float = 0.005  # once a revolution
-    wobble_s_day: float = 0.003
+    wobble_s_day: float = 0.002
     tide_s: float = 0.001  # twice a day, from the lumps of the gravity field that SGP4 leaves out
     scatter_s: float = 0.004
-    push_m_day: float = 0.2  # forces that are not drag, as a decay rate
+    push_m_day: float = 0.3  # forces that are not drag, as a decay rate
     # How many sessions' worth of trust these figures get, against what the sessions themselves show.
-    trust: float = 6.0
+    trust: float = 2.5
 
 
 _TLE = Prior(
-    offset_s=0.15, rate_s_day=0.3, wobble_s=0.05, wobble_s_day=0.03, tide_s=0.05, scatter_s=0.06, push_m_day=1.5
+    offset_s=0.08, rate_s_day=0.08, wobble_s=0.025, wobble_s_day=0.008, tide_s=0.02, scatter_s=0.1, push_m_day=1.5
 )
 _TABLE = Prior(rate_s_day=0.03)
 _UNKNOWN_BALLISTIC = 1.0

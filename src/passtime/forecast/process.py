@@ -19,6 +19,7 @@ from passtime.forecast.prior import Prior
 from passtime.orbit.earth import SPIN_RAD_S
 from passtime.timescale import DAY, HOUR
 
+_USUAL_KG_M3 = 1e-12
 _PUSH_DAYS = 3.0
 _STATION_TRUST = 3.0
 
@@ -42,11 +43,12 @@ class Process:
         felt = [
             np.interp(drift.weather.days(drift.bin_centres - h * HOUR) * 8, slots, drift.weather.ap) for h in (2, 8, 16)
         ]
-        fast = prior.fast * (1 + np.minimum(np.max(felt, axis=0) / prior.storm_ap, 4))
-        coming = prior.coming * np.sqrt(np.clip(days, 0, 3))
+        thin = np.clip(drift.mean_density_kg_m3 / _USUAL_KG_M3, 0.01, 10) ** -prior.thin_air
+        fast = thin * prior.fast * (1 + np.minimum(np.max(felt, axis=0) / prior.storm_ap, 4))
+        coming = thin * prior.coming * np.sqrt(np.clip(days, 0, 3))
         self.terms = [
             Term("constant", bins, np.full(apart.shape, prior.constant**2), 2.0),
-            Term("slow", bins, prior.slow**2 * np.exp(-apart / prior.slow_days), prior.trust),
+            Term("slow", bins, (thin * prior.slow) ** 2 * np.exp(-apart / prior.slow_days), prior.trust),
             Term("fast", bins, np.outer(fast, fast) * np.exp(-apart / prior.fast_days), prior.trust),
             Term("coming", bins, np.outer(coming, coming) * np.exp(-apart / prior.coming_days), np.inf),
         ]

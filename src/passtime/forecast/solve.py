@@ -12,7 +12,7 @@ from passtime.errors import PasstimeError
 from passtime.forecast.bayes import Posterior, infer
 from passtime.forecast.burns import Burn
 from passtime.forecast.drift import Drift
-from passtime.forecast.fixes import LOOK_BACK_S, ORBITS, Fixes
+from passtime.forecast.fixes import LOOK_BACK_S, ORBITS, Fixes, oldest_useful
 from passtime.forecast.prior import Prior, prior_for
 from passtime.forecast.resolve import F107_BOUNDS_SFU, mean_indices, resolve
 from passtime.forecast.solution import Curve, Solution
@@ -61,8 +61,9 @@ def solve(
     """Solve as of `weather.as_of`, from the lags that had been measured by then."""
     as_of = weather.as_of
     require_method(settings.method, plan, weather)
-    fixes = Fixes.of([lag for lag in lags if plan.epoch - LOOK_BACK_S <= lag.start and lag.end <= as_of + 5e-4])
-    fixes = fixes[-MOST_SESSIONS:]
+    known = [lag for lag in lags if lag.end <= as_of + 5e-4]
+    oldest = oldest_useful(plan.epoch, max((lag.end for lag in known), default=as_of))
+    fixes = Fixes.of([lag for lag in known if lag.start >= oldest])[-MOST_SESSIONS:]
     plan.cover(as_of, as_of)
     drift = Drift(plan, weather, min([as_of, *fixes.time]) - 2 * HOUR, as_of + settings.days * DAY + 2 * HOUR)
     prior = prior or prior_for(plan, indices_known=plan.atmosphere.is_dynamic and not weather.is_assumed)

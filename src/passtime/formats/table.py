@@ -46,7 +46,7 @@ def find_header(text: Text, wanted: Callable[[set[str]], bool]) -> Header | None
             return None
         fitting = []
         for separator in _SEPARATORS:
-            cells = next(_reader([line], separator), [])
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"), [])
             # A sentence split at its spaces is no header, so there every word must look like a column's name.
             if wanted(set(map(key, cells))) and (separator != " " or sum("_" in c for c in cells) > len(cells) / 2):
                 fitting.append(Header(number, separator, tuple(cells)))
@@ -61,15 +61,14 @@ def _raw_lines(text: Text) -> Iterator[str]:
     return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text.content))
 
 
-def _reader(lines: Iterator[str] | list[str], separator: str) -> "csv._reader":
-    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
-
-
 class Table:
-    """The rows under a header, as text. Comments, empty rows and repeated headers are left out."""
+    """The rows under a header, as text. Comments, empty rows and repeated headers are left out.
 
-    def __init__(self, text: Text, header: Header) -> None:
-        self.text, self.header, self.keys = text, header, header.keys
+    `verbatim` is for cells that will be written back: their spaces stay, and a full row is never a comment.
+    """
+
+    def __init__(self, text: Text, header: Header, *, verbatim: bool = False) -> None:
+        self.text, self.header, self.keys, self._verbatim = text, header, header.keys, verbatim
         width = len(self.keys)
         if width > limits.COLUMNS:
             raise text.error(header.line, f"the table has more than the limit of {limits.COLUMNS} columns.")
@@ -85,8 +84,10 @@ class Table:
         self.lines: Ints = np.concatenate(lines) if lines else np.empty(0, dtype=int)
 
     def _rows(self, width: int) -> Iterator[tuple[int, list[str]]]:
-        reader = _reader(islice(_raw_lines(self.text), self.header.line, None), self.header.separator)
-        first_title, line = self.header.titles[0], self.header.line + 1
+        separator, line = self.header.separator, self.header.line + 1
+        keep_spaces = separator == "\t" or (self._verbatim and separator != " ")
+        rest = islice(_raw_lines(self.text), self.header.line, None)
+        reader = csv.reader(rest, delimiter=separator, skipinitialspace=not keep_spaces)
         try:
             for row in reader:
                 here, line = line, self.header.line + reader.line_num + 1
@@ -95,7 +96,7 @@ class Table:
                     continue
                 if line > here + 1 and self._swallows_rows(row):
                     raise self.text.error(here, "a quotation mark opens here and is not closed on this row.")
-                if not "".join(row).strip() or (row[0].lstrip().startswith("#") and not first_title.startswith("#")):
+                if not "".join(row).strip() or self._is_comment(row):
                     continue
                 if "".join(row[width:]).strip():
                     cause = f"the row has {len(row)} cells and the header {width}."
@@ -105,6 +106,10 @@ class Table:
                     yield here, (row + [""] * width)[:width]
         except csv.Error:
             raise self.text.error(line, "the row is too long, or has a quotation mark that is never closed.") from None
+
+    def _is_comment(self, row: Sequence[str]) -> bool:
+        is_data = self._verbatim and len(row) == len(self.keys) and self.keys[0] != "time_utc"
+        return row[0].lstrip().startswith("#") and not is_data
 
     @staticmethod
     def _swallows_rows(row: Sequence[str]) -> bool:

@@ -44,9 +44,8 @@ def _segment(text: Text, segment: Sequence[Entry]) -> list[Track]:
         if fields.word("CORRECTIONS_APPLIED", "YES").upper() == "NO":
             values = values + fields.number(correction, 0.0)
         own = link
-        if kind == Kind.RANGE and (modulus := fields.number("RANGE_MODULUS", 0.0)) and modulus * scale < 6e6:
-            if np.abs(values).max() <= modulus:
-                raise fields.error("RANGE_MODULUS", "the range is ambiguous: it is only known modulo RANGE_MODULUS.")
+        if kind == Kind.RANGE and np.abs(values).max() <= fields.number("RANGE_MODULUS", 0.0) < 3e6 / scale:
+            raise fields.error("RANGE_MODULUS", "the range is ambiguous: it is only known modulo RANGE_MODULUS.")
         if kind == Kind.FREQUENCY:
             values = values + fields.number("FREQ_OFFSET", 0.0)
             own = replace(link, carrier_hz=_carrier(fields, data, path[0], two_way))

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 from typing import Literal
 
-from passtime.errors import quote
-from passtime.timescale import DAY, Instant, from_scale
+from passtime.errors import PasstimeError, quote
+from passtime.timescale import DAY, Instant, from_scale, whole_ms
 
 Order = Literal["day-first", "month-first"]
 
@@ -55,6 +55,14 @@ def parse_time(
     # The seconds are added last, so that 23:59:60 is the leap second.
     whole_minutes = _day(match["day"], order) * DAY + (hour * 60 + minute - offset) * 60
     return _minute(whole_minutes, scale) + second
+
+
+def read_moment(given: str | datetime, option: str) -> Instant:
+    """The time that an option names, to the millisecond. With no zone it is UTC."""
+    try:
+        return whole_ms(parse_time(given.isoformat() if isinstance(given, datetime) else given))
+    except ValueError as error:
+        raise PasstimeError(f"{option}: {error}") from None
 
 
 @lru_cache(maxsize=256)

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -68,6 +69,12 @@ def doubles(array: Floats) -> Java:
     return jpype.JArray.of(np.ascontiguousarray(array, dtype=float))
 
 
+def listed(items: Iterable[Java]) -> Java:
+    import jpype
+
+    return jpype.JClass("java.util.ArrayList")(list(items))
+
+
 @cache
 def _origin() -> Java:
     return java("orekit.time.AbsoluteDate")(2000, 1, 1, java("orekit.time.TimeScalesFactory").getTAI())
@@ -82,10 +89,8 @@ def instant(java_date: Java) -> Instant:
 
 
 def _load_time_scales() -> None:
-    import jpype
-
     calendar = java("orekit.time.DateComponents")
-    offsets = jpype.JClass("java.util.ArrayList")()
+    offsets = listed([])
     for posix, offset in zip(*leap_seconds(), strict=True):
         day = calendar(calendar.MODIFIED_JULIAN_EPOCH, int(posix / DAY) + MJD_OF_1970)
         offsets.add(java("orekit.time.OffsetModel")(day, int(offset)))

@@ -86,6 +86,16 @@ class Ephemeris:
         angle = SPIN_RAD_S * np.asarray(lag_s)
         return turned(position, angle), turned(velocity, angle)
 
+    def lag_of(self, times: Floats, position: Floats) -> Floats:
+        """The lag, within half a revolution, that brings this path abreast of each position at its time."""
+        lag = np.zeros(len(times))
+        for _ in range(8):
+            own, velocity = self.state(times, lag)
+            momentum = np.cross(own, velocity + spin_velocity(own))
+            ahead = np.arctan2(dot(np.cross(own, position), unit(momentum)), dot(own, position))
+            lag = np.clip(lag - ahead * dot(own, own) / norm(momentum), times - self.end, times - self.start)
+        return lag
+
     def acceleration(self, times: Floats, lag_s: float = 0.0) -> Floats:
         return turned(self._velocity(times - lag_s, 1), np.asarray(SPIN_RAD_S * lag_s))
 

@@ -38,12 +38,17 @@ class Orbit:
         """Semi-major axis in metres, and eccentricity."""
         raise NotImplementedError
 
+    @property
+    def has_decayed(self) -> bool:
+        axis, eccentricity = self.shape()
+        return 0 < axis * (1 - eccentricity) - RADIUS_M < 1000 * LOW_PERIGEE_KM[0] and eccentricity < LOW_ECCENTRICITY
+
     def require_low(self) -> None:
         axis, eccentricity = self.shape()
         perigee_km = (axis * (1 - eccentricity) - RADIUS_M) / 1000
         low, high = LOW_PERIGEE_KM
         if not (low <= perigee_km <= high and 0 <= eccentricity < LOW_ECCENTRICITY):
-            fate = " It has decayed, or soon will." if 0 < perigee_km < low and eccentricity < LOW_ECCENTRICITY else ""
+            fate = " It has decayed, or soon will." if self.has_decayed else ""
             raise InputError(
                 self.file,
                 self.line,

@@ -1,0 +1,1 @@
+"""The correction put to work: for antennas, command plans, other programs and people."""

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from passtime.arrays import Bools, Floats
 from passtime.choices import DEFAULT_SCREEN_SIGMAS
 from passtime.errors import PasstimeError
 from passtime.orbit.earth import RADIUS_M
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.plan import Plan
-from passtime.orbit.station import Station, look
+from passtime.orbit.station import Station
 from passtime.timescale import DAY, HOUR
 from passtime.tracking import hints
 from passtime.tracking.channels import Channel, UnfitError, make_channel
 from passtime.tracking.lag import Lag, Residuals, Status
+from passtime.tracking.linear import FEWEST_POINTS, Fitted, fit_channels
 from passtime.tracking.marks import culmination_near, lag_from_mark
-from passtime.tracking.models import Offset, difference, predict
-from passtime.tracking.regression import ChannelFit, fit_channel
+from passtime.tracking.models import Offset
+from passtime.tracking.regression import ChannelFit
 from passtime.tracking.search import REACH_S, search
 from passtime.tracking.sessions import Session
 from passtime.tracking.tracks import Kind, Track
@@ -27,13 +27,10 @@ from passtime.tracking.tracks import Kind, Track
 WEAK_SIGMA_S = 1.0
 WEAK_SCREENED = 0.25
 HOPELESS_SCREENED = 0.4
-NOISE_FLOOR = {"doppler": 1e-3, "range": 3e-3, "angles": 1e-4}
 _HOPELESS_NOISE = {"doppler": 250.0, "range": 30e3, "angles": 4.0}
 _SUSPECT_MISFIT = 0.004
 _SUSPECT_LAG_S = 120.0
 _TOLERANCE_S = 0.01  # what the last linear step leaves is of second order, a microsecond
-_FEWEST_POINTS = 3
-_KNOTS = 400
 _UNDER_THE_HORIZON = f"the satellite was under the horizon, and no lag within {REACH_S / 60:.0f} minutes raises it"
 
 
@@ -46,7 +43,7 @@ class FitSettings:
 class _Estimate(NamedTuple):
     lag_s: float
     sigma_s: float
-    fits: Sequence[tuple[Channel, Bools, ChannelFit]] = ()  # with the points above the mask
+    fits: Sequence[Fitted] = ()
 
 
 def estimate_lag(session: Session, plan: Plan, settings: FitSettings) -> Lag:
@@ -143,8 +140,8 @@ def _from_tracking(session: Session, plan: Plan, path: Ephemeris, settings: FitS
     tracks = [track for track in session.tracks if track.kind != Kind.MARK]
     if not tracks:
         return []
-    channels = [_channel(track, session.station, path, settings) for track in tracks]
-    channels = [channel for channel in channels if channel.possible.sum() >= _FEWEST_POINTS]
+    channels = [channel_of(track, session.station, path, settings) for track in tracks]
+    channels = [channel for channel in channels if channel.possible.sum() >= FEWEST_POINTS]
     if not channels:
         raise UnfitError(_why_too_few(tracks))
     match = search(channels, session.station, path)
@@ -168,7 +165,7 @@ def _from_tracking(session: Session, plan: Plan, path: Ephemeris, settings: FitS
     raise UnfitError("the fit does not settle: the points do not follow this satellite's pass")
 
 
-def _channel(track: Track, station: Station, path: Ephemeris, settings: FitSettings) -> Channel:
+def channel_of(track: Track, station: Station, path: Ephemeris, settings: FitSettings) -> Channel:
     """CCSDS leaves it to the two agencies whether a two-way value is the round trip or half of it. The orbit tells."""
     channel = make_channel(track, path, settings.frequency_hz)
     if not track.link.two_way or track.kind not in (Kind.RANGE, Kind.RANGE_RATE):
@@ -181,8 +178,8 @@ def _channel(track: Track, station: Station, path: Ephemeris, settings: FitSetti
 
 
 def _why_too_few(tracks: Sequence[Track]) -> str:
-    if max(map(len, tracks)) < _FEWEST_POINTS:
-        return f"a fit needs at least {_FEWEST_POINTS} points"
+    if max(map(len, tracks)) < FEWEST_POINTS:
+        return f"a fit needs at least {FEWEST_POINTS} points"
     if any(track.kind == Kind.ELEVATION and np.median(track.values) < 0 for track in tracks):
         return "the elevations are under the horizon"
     return "the values are physically impossible for this orbit. Check their unit"
@@ -194,29 +191,15 @@ def _step(
     # A satellite that has gained time has also lost height.
     sunk_m = abs(lag_s) * RADIUS_M * 4 / 3 / max(abs(session.start - plan.epoch), DAY)
     position_sigma_m = float(np.hypot(plan.position_sigma_m(session.start), sunk_m))
-    fits = []
-    for channel in channels:
-        residual, partials, elevation = linearise(channel, session.station, path, lag_s)
-        usable = channel.possible & (elevation >= session.station.mask_deg)
-        if channel.kind == Kind.AZIMUTH:  # near the zenith it swings fast and means little
-            usable &= elevation < 80
-        if usable.sum() < _FEWEST_POINTS:
-            continue
-        fit = fit_channel(
-            channel.track.times,
-            residual,
-            partials,
-            usable,
-            position_sigma_m=position_sigma_m,
-            has_oscillator=channel.kind.use == "doppler",
-            floor=NOISE_FLOOR[channel.kind.use or ""],
-            screen_sigmas=settings.screen_sigmas,
-        )
-        fits.append((channel, usable, fit))
-    if not fits:
-        raise UnfitError(f"fewer than {_FEWEST_POINTS} points lie above {session.station.mask_deg:g}° of elevation")
+    nudges = [
+        (path, Offset(lag_s + 0.02), 0.02),
+        (path, Offset(lag_s, radial_m=10), 10),
+        (path, Offset(lag_s, cross_m=10), 10),
+    ]
+    spreads = np.array([1e3, position_sigma_m, position_sigma_m])
+    fits = fit_channels(channels, session.station, path, Offset(lag_s), nudges, spreads, settings.screen_sigmas)
 
-    information = sum(fit.information for _, _, fit in fits) + np.diag([1e-6, *[position_sigma_m**-2] * 2])
+    information = sum(fit.information for _, _, fit in fits) + np.diag(spreads**-2)
     projection = np.sum([fit.projection for _, _, fit in fits], axis=0)
     covariance = np.linalg.inv(information)
     step, variance = (covariance @ projection)[0], covariance[0, 0]
@@ -228,20 +211,7 @@ def _step(
     return _Estimate(float(lag_s + step), float(np.sqrt(variance)), fits)
 
 
-def linearise(channel: Channel, station: Station, path: Ephemeris, lag_s: float) -> tuple[Floats, Floats, Floats]:
-    """Measured minus predicted, its partials by lag, height and cross-track offset, and the elevation."""
-    kind, link, times = channel.kind, channel.track.link, channel.track.times
-    predicted = predict(kind, link, times, station, path, Offset(lag_s))
-    knots = times if len(times) <= _KNOTS else np.linspace(times[0], times[-1], _KNOTS)
-    base = predicted if knots is times else predict(kind, link, knots, station, path, Offset(lag_s))
-    nudges = {Offset(lag_s + 0.02): 0.02, Offset(lag_s, radial_m=10): 10, Offset(lag_s, cross_m=10): 10}
-    columns = [difference(kind, predict(kind, link, knots, station, path, n), base) / by for n, by in nudges.items()]
-    columns.append(look(station.site(knots), *path.state(knots, lag_s)).elevation_deg)
-    *partials, elevation = columns if knots is times else [np.interp(times, knots, column) for column in columns]
-    return difference(kind, channel.values, predicted), np.column_stack(partials), elevation
-
-
-def _screened(fits: Sequence[tuple[Channel, Bools, ChannelFit]]) -> tuple[int, int]:
+def _screened(fits: Sequence[Fitted]) -> tuple[int, int]:
     usable = sum(int(above.sum()) for _, above, _ in fits)
     return usable - sum(int(fit.kept.sum()) for _, _, fit in fits), usable
 
@@ -255,7 +225,7 @@ def _require_fit(estimate: _Estimate) -> None:
             raise UnfitError(f"{channel.kind} scatters by {abs(fit.noise * channel.own_units):.3g} about the best fit")
 
 
-def _doubts(fits: Sequence[tuple[Channel, Bools, ChannelFit]], culmination: float, sigma_s: float) -> list[str]:
+def _doubts(fits: Sequence[Fitted], culmination: float, sigma_s: float) -> list[str]:
     if not fits:
         return []
     doubts = []

@@ -1,11 +1,14 @@
 """The result of one session."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
+import pandas as pd
 
 from passtime.arrays import Bools, Floats
+from passtime.tables import frame
 from passtime.timescale import Instant, brief
 from passtime.tracking.tracks import Kind
 
@@ -54,3 +57,24 @@ class Lag:
     @property
     def label(self) -> str:
         return f"{self.station} at {brief(self.start)}"
+
+
+def lag_table(lags: Sequence[Lag]) -> pd.DataFrame:
+    """One row for each session, with a column for each bias that any of them fitted."""
+
+    def column(name: str) -> list[object]:
+        return [getattr(lag, name) for lag in lags]
+
+    terms = dict.fromkeys(name for lag in lags for name in lag.terms)
+    return frame(
+        station=column("station"),
+        start_utc=column("start"),
+        end_utc=column("end"),
+        **{name: column(name) for name in ("lag_s", "sigma_s", "used", "rejected")},
+        culmination_utc=column("culmination"),
+        node_utc=column("node"),
+        peak_deg=column("peak_deg"),
+        **{name: [lag.terms.get(name, np.nan) for lag in lags] for name in terms},
+        status=[str(lag.status) for lag in lags],
+        reason=column("reason"),
+    )

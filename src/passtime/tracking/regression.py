@@ -13,7 +13,6 @@ from numpy.polynomial.legendre import legvander
 
 from passtime.arrays import Bools, Floats
 
-SHARED = 3  # the unknowns common to all channels: lag, height and cross-track offset
 _ORDER = 12
 _REDNESS = 1.0  # wander falls with the order of its polynomial as a random walk does
 _CURVING = 0.05  # an oscillator that drifts does not drift in a straight line
@@ -42,22 +41,25 @@ def fit_channel(
     partials: Floats,
     usable: Bools,
     *,
-    position_sigma_m: float,
+    spreads: Floats,
     has_oscillator: bool,
     floor: float,
     screen_sigmas: float,
 ) -> ChannelFit:
-    """Fit `residual`, measured minus predicted. `partials` has a column for each shared unknown."""
+    """Fit `residual`, measured minus predicted.
+
+    `partials` has a column, and `spreads` a prior sigma, for each unknown that the channels share.
+    """
+    shared = len(spreads)
     span = times[usable][[0, -1]]
     half = max(float(span[1] - span[0]) / 2, 1.0)
     order = int(np.clip(usable.sum() // 8, 1, _ORDER)) if has_oscillator else 0
     design = np.hstack([partials, legvander((times - span.mean()) / half, order)])
-    orbit = np.array([1e3, position_sigma_m, position_sigma_m])
 
-    kept, noise = _screen(design, residual, usable, orbit, floor, screen_sigmas)
+    kept, noise = _screen(design, residual, usable, spreads, floor, screen_sigmas)
     rows, values = design[kept], residual[kept]
     normal, right = rows.T @ rows, rows.T @ values
-    widths = np.concatenate([orbit / noise, np.full(order + 1, _FREE)])
+    widths = np.concatenate([spreads / noise, np.full(order + 1, _FREE)])
     variance, doubt = noise**2, 1.0
     for _ in range(2):  # the loosest model sizes the noise, the noise chooses the model, and that sizes it again
         covariance = np.linalg.inv(normal + np.diag(widths**-2.0))
@@ -67,27 +69,27 @@ def fit_channel(
         noise = max(float(np.sqrt(misfit @ misfit / free / _variance_kept(screen_sigmas))), floor)
         # Few points give a poor estimate of their own noise, and Student's t has the wider variance.
         variance = noise**2 * _redundancy(misfit) * (1 + 2 / max(free - 2, 0.25))
-        widths = np.concatenate([orbit / np.sqrt(variance), [_FREE], np.ones(order)])
+        widths = np.concatenate([spreads / np.sqrt(variance), [_FREE], np.ones(order)])
         if order:
-            widths, doubt = _likeliest(widths, normal, right, np.sqrt(variance))
+            widths, doubt = _likeliest(widths, shared, normal, right, np.sqrt(variance))
 
     variance *= doubt
-    regular = normal + np.diag(np.append(np.zeros(SHARED), widths[SHARED:] ** -2.0))
-    coupling = np.linalg.solve(regular[SHARED:, SHARED:], regular[SHARED:, :SHARED]).T
+    regular = normal + np.diag(np.append(np.zeros(shared), widths[shared:] ** -2.0))
+    coupling = np.linalg.solve(regular[shared:, shared:], regular[shared:, :shared]).T
     solution = np.linalg.solve(normal + np.diag(widths**-2.0), right)
     return ChannelFit(
-        information=(regular[:SHARED, :SHARED] - coupling @ regular[SHARED:, :SHARED]) / variance,
-        projection=(right[:SHARED] - coupling @ right[SHARED:]) / variance,
+        information=(regular[:shared, :shared] - coupling @ regular[shared:, :shared]) / variance,
+        projection=(right[:shared] - coupling @ right[shared:]) / variance,
         kept=kept,
         residual=residual - design @ solution,
         noise=noise,
-        bias=float(solution[SHARED]),
-        drift_per_s=float(solution[SHARED + 1] / half) if order else np.nan,
+        bias=float(solution[shared]),
+        drift_per_s=float(solution[shared + 1] / half) if order else np.nan,
     )
 
 
 def _screen(
-    design: Floats, values: Floats, usable: Bools, orbit: Floats, floor: float, sigmas: float
+    design: Floats, values: Floats, usable: Bools, spreads: Floats, floor: float, sigmas: float
 ) -> tuple[Bools, float]:
     """Drop points on either side of the fitted model. Huber's weights come first, so no outlier sets the scale."""
     misfit = values - np.median(values[usable])
@@ -104,18 +106,18 @@ def _screen(
                 break
             weights = kept
         weighted = design.T * weights
-        prior = np.append((noise / orbit) ** 2, np.full(design.shape[1] - SHARED, _FREE**-2))
+        prior = np.append((noise / spreads) ** 2, np.full(design.shape[1] - len(spreads), _FREE**-2))
         misfit = values - design @ np.linalg.solve(weighted @ design + np.diag(prior), weighted @ values)
     return kept, noise
 
 
-def _likeliest(widths: Floats, normal: Floats, right: Floats, noise: float) -> tuple[Floats, float]:
+def _likeliest(widths: Floats, shared: int, normal: Floats, right: Floats, noise: float) -> tuple[Floats, float]:
     """The prior widths with the greatest evidence, and by how much their rivals multiply the lag's variance."""
     drift, wander = (grid.ravel() / noise for grid in np.meshgrid(_DRIFTS_M_S, _WANDERS_M_S))
-    orders = np.arange(1, len(widths) - SHARED)
+    orders = np.arange(1, len(widths) - shared)
     trials = np.tile(widths, (len(drift), 1))
-    trials[:, SHARED + 1 :] = np.maximum(wander, _CURVING * drift)[:, None] * (2 / orders) ** _REDNESS
-    trials[:, SHARED + 1] = np.hypot(drift, trials[:, SHARED + 1])
+    trials[:, shared + 1 :] = np.maximum(wander, _CURVING * drift)[:, None] * (2 / orders) ** _REDNESS
+    trials[:, shared + 1] = np.hypot(drift, trials[:, shared + 1])
     scaled = normal * trials[:, :, None] * trials[:, None, :] + np.eye(len(widths))
     pull = right / noise * trials
     covariance = np.linalg.inv(scaled)

@@ -1,0 +1,36 @@
+"""Prefect sends task records and logs in the background. A server that is about to stop must have them first."""
+
+import time
+from datetime import datetime
+
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterStartTime
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+
+from passtime.errors import PasstimeError
+
+_PATIENCE_S = 120.0
+_QUIET_S = 1.3  # longer than the server's flush interval
+
+
+def require_server(url: str) -> None:
+    with get_client(sync_client=True) as client:
+        if client.api_healthcheck() is not None:
+            raise PasstimeError(f"No Prefect server answers at {url}. Start it, or unset PREFECT_API_URL.")
+
+
+def wait_for_records(since: datetime, *, is_temporary: bool) -> None:
+    """Return when the server's count of finished task runs has stopped growing."""
+    APILogWorker.drain_all(timeout=_PATIENCE_S)
+    EventsWorker.drain_all(timeout=_PATIENCE_S)
+    recent = TaskRunFilter(start_time=TaskRunFilterStartTime(after_=since)).model_dump(mode="json", exclude_none=True)
+    finished = {"task_runs": recent | {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}}
+    deadline, seen = time.monotonic() + _PATIENCE_S, -1
+    with get_client(sync_client=True) as client:
+        while is_temporary and time.monotonic() < deadline:
+            count = client.request("POST", "/task_runs/count", json=finished).json()
+            if count == seen:
+                return
+            seen = count
+            time.sleep(_QUIET_S)

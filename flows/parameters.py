@@ -1,0 +1,28 @@
+"""The parameters that every flow shares."""
+
+from datetime import datetime
+
+from prefect.runtime import flow_run
+
+from passtime.environment import default_lake
+from passtime.lake.runs import now
+from passtime.lake.store import Lake
+from passtime.timescale import Instant, from_datetime, whole_ms
+
+
+def open_lake(path: str | None) -> Lake:
+    lake = Lake.open(path or default_lake())
+    lake.stamp()
+    return lake
+
+
+def moment(as_of: datetime | None) -> Instant:
+    return whole_ms(now() if as_of is None else from_datetime(as_of))
+
+
+def named_for(default: str) -> str:
+    """A run's name: its satellites, and the time that it is as of."""
+    given = flow_run.parameters
+    names = given.get("satellites") or [given.get("satellite") or default]
+    when = f" as of {given['as_of']:%Y-%m-%d %H:%M}" if given.get("as_of") else ""
+    return " ".join(names[:3]) + " and more" * (len(names) > 3) + when

@@ -1,0 +1,5 @@
+"""`python -m passtime`."""
+
+from passtime.cli import main
+
+raise SystemExit(main())

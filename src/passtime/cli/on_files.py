@@ -1,0 +1,180 @@
+"""Commands on loose files: no lake, and no Prefect."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from passtime.choices import Method, Solver
+from passtime.cli import console, running
+from passtime.cli.options import AsOf, Format, LakeOption, OrbitOptions, SessionOptions
+from passtime.errors import PasstimeError
+
+if TYPE_CHECKING:
+    from passtime.questions import Inputs
+
+OnLake = Annotated[str | None, Parameter(help="A satellite of the lake, in place of files.")]
+
+
+def _inputs(given: OrbitOptions | None, *, needs_sessions: bool = False) -> "Inputs":
+    if given is None or given.orbit is None:
+        raise PasstimeError("Give the orbit with --orbit FILE.")
+    options = given if isinstance(given, SessionOptions) else SessionOptions()
+    if needs_sessions and not options.sessions:
+        raise PasstimeError("Give the measurements with --sessions FILE, or a folder.")
+    from passtime.questions import Inputs
+
+    return Inputs(
+        orbit=given.orbit,
+        station=given.station,
+        stations=given.stations,
+        mask_deg=given.mask,
+        indices=given.indices,
+        ballistic_m2_kg=given.ballistic,
+        atmosphere=given.atmosphere,
+        frequency_hz=given.frequency,
+        satellite=given.satellite,
+        sessions=options.sessions,
+        use=options.use or (),
+        screen_sigmas=options.screen,
+    )
+
+
+def passes(
+    *, files: OrbitOptions | None = None, start: str | None = None, days: float = 7.0, format: Format = "table"
+) -> None:
+    """List the plan's passes that overlap a window.
+
+    Args:
+        start: The start of the window. By default, the orbit's epoch.
+        days: Its length.
+    """
+    inputs = _inputs(files)
+    from passtime.questions import ask_passes
+
+    table, notices = ask_passes(inputs, start, days)
+    console.warn(notices)
+    console.table(table, format)
+
+
+def lag(*, files: SessionOptions | None = None, format: Format = "table") -> None:
+    """Measure how late the satellite was in each session."""
+    inputs = _inputs(files, needs_sessions=True)
+    from passtime.questions import ask_lag
+
+    table, notices = ask_lag(inputs)
+    console.warn(notices)
+    biases = [name for name in table if name.startswith("bias_") and table[name].notna().any()]
+    console.table(
+        table, format, ["station", "start_utc", "lag_s", "sigma_s", "used", "rejected", *biases, "status", "reason"]
+    )
+
+
+def forecast(
+    *,
+    files: SessionOptions | None = None,
+    as_of: AsOf = None,
+    days: float = 7.0,
+    method: Method = "bayes",
+    solver: Solver = "newton",
+    replay: bool = False,
+    format: Format = "table",
+) -> None:
+    """Correct the coming passes from the sessions so far.
+
+    Args:
+        days: How far ahead to forecast.
+        method: bayes weighs all sessions; ballistic and indices are the published re-solves.
+        solver: For ballistic and indices.
+        replay: Print one forecast for every session, each as of ten minutes after it.
+    """
+    inputs = _inputs(files)
+    from passtime.products.words import solution_in_words
+    from passtime.questions import ask_forecast
+
+    table, notices, solution = ask_forecast(inputs, as_of, days, method, solver, replay=replay)
+    console.say(solution_in_words(solution))
+    console.warn(notices)
+    console.table(table, format, ["as_of_utc"] * replay + list(console.FORECAST_COLUMNS))
+
+
+def refine(
+    name: OnLake = None,
+    /,
+    *,
+    files: SessionOptions | None = None,
+    out: Path | None = None,
+    as_of: AsOf = None,
+    adopt: bool = False,
+    lake: LakeOption = None,
+    format: Format = "table",
+) -> None:
+    """Fit a new orbit to the last 6 to 8 or more sessions.
+
+    Args:
+        out: On files, where to write the OPM. A plot of the residuals goes beside it.
+        adopt: On a lake, make it the plan if it beats the old one on a held-out session.
+    """
+    if name is not None:
+        _require_no_files(files, out)
+        return running.refine_on_lake(name, as_of, adopt, lake)
+    inputs = _inputs(files, needs_sessions=True)
+    if out is None or adopt:
+        raise PasstimeError("On files, give --out FILE. To adopt an orbit, name a satellite of the lake.")
+    from passtime.lake.disk import write_atomically
+    from passtime.products import plots
+    from passtime.products.refinement import refinement_opm, verdict
+    from passtime.questions import ask_refine
+    from passtime.tracking.lag import lag_table
+
+    found, notices = ask_refine(inputs, as_of)
+    plot = out.with_name(f"{out.stem}-residuals.png")
+    write_atomically(out, refinement_opm(found, found.orbit.epoch))
+    write_atomically(plot, plots.render(plots.refinement_chart(found.lags), "png", (7.5, 6.0)))
+    console.say(f"{verdict(found)}\nWrote {out} and {plot}.")
+    console.warn(notices)
+    return console.table(
+        lag_table(found.lags), format, ["station", "start_utc", "lag_s", "sigma_s", "used", "rejected"]
+    )
+
+
+def backtest(
+    name: OnLake = None,
+    /,
+    *,
+    files: SessionOptions | None = None,
+    as_of: AsOf = None,
+    days: float = 56.0,
+    solver: Solver = "newton",
+    plot: Path | None = None,
+    lake: LakeOption = None,
+    format: Format = "table",
+) -> None:
+    """Replay your history, and compare every method's error by lead time. A TLE history alone will do.
+
+    Args:
+        days: How much history to replay, back from its end.
+        solver: For ballistic and indices, on files.
+        plot: On files, write a PNG of the result here.
+    """
+    if name is not None:
+        _require_no_files(files, plot)
+        return console.table(running.backtest_on_lake(name, as_of, days, lake), format)
+    inputs = _inputs(files)
+    from passtime.questions import ask_backtest
+
+    table, notices = ask_backtest(inputs, as_of, days, solver)
+    if plot is not None:
+        from passtime.lake.disk import write_atomically
+        from passtime.products import plots
+
+        write_atomically(plot, plots.render(plots.backtest_chart(table), "png"))
+    console.warn(notices)
+    return console.table(table, format)
+
+
+def _require_no_files(files: OrbitOptions | None, out: Path | None) -> None:
+    if out is not None or files not in (None, SessionOptions()):
+        raise PasstimeError(
+            "Name a satellite of the lake, or give files, not both. On a lake, results go to the outbox."
+        )

@@ -1,0 +1,48 @@
+"""The options that several commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from passtime.choices import DEFAULT_SCREEN_SIGMAS, AtmosphereName, OutputFormat, Use
+
+LakeOption = Annotated[Path | None, Parameter(help="The lake. By default PASSTIME_LAKE, or else ./data_lake.")]
+Format = Annotated[OutputFormat, Parameter(help="CSV and JSON hold every column.")]
+AsOf = Annotated[str | None, Parameter(help="Use nothing from after this time, such as 2024-05-10T06:00Z.")]
+Offline = Annotated[bool, Parameter(help="Download no indices.")]
+
+
+@Parameter(name="*")
+@dataclass(kw_only=True)
+class OrbitOptions:
+    orbit: Path | None = None
+    "A TLE, OMM, OPM, OEM, SP3 or CPF file. Required on files."
+    station: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    "LAT,LON,HEIGHT_M, or a vehicle's route file. Every measurement is then taken to be from there."
+    stations: Path | None = None
+    "Several stations: a passtime.toml, an STRF sites.txt or a SINEX file."
+    mask: float | None = None
+    "The lowest elevation in degrees. By default 7, or the station's own."
+    indices: list[Path] | None = None
+    "A file of F10.7 and Kp. May repeat."
+    ballistic: float | None = None
+    "Cd·A/m in m²/kg. By default from the orbit."
+    atmosphere: AtmosphereName = "nrlmsise-00"
+    "The licence of nrlmsis-2.1 restricts commercial use."
+    frequency: float | None = None
+    "The transmitter's nominal frequency in Hz."
+    satellite: str | None = None
+    "The catalogue number or name, when a file holds several objects or calls this one otherwise."
+
+
+@Parameter(name="*")
+@dataclass(kw_only=True)
+class SessionOptions(OrbitOptions):
+    sessions: Annotated[list[Path] | None, Parameter(consume_multiple=True)] = None
+    "A file or folder of measurements or marks. May repeat."
+    use: list[Use] | None = None
+    "Keep only these measurements. May repeat."
+    screen: float = DEFAULT_SCREEN_SIGMAS
+    "Drop residuals beyond this many standard deviations."

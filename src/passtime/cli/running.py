@@ -1,0 +1,205 @@
+"""Commands that run flows. Prefect is imported only once it has been told where its server is."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from passtime.cli import console
+from passtime.cli.options import AsOf, LakeOption, Offline
+from passtime.environment import default_lake
+from passtime.errors import PasstimeError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from passtime.flows.fleet import Outcome
+    from passtime.lake.store import Lake
+
+
+def _open(lake: Path | None, satellites: Sequence[str]) -> "Lake":
+    """Usage errors come out now, not after the server has started."""
+    from passtime.lake.dossier import choose_satellites, load_config
+    from passtime.lake.store import Lake
+
+    opened = Lake.open(lake or default_lake())
+    choose_satellites(load_config(opened), satellites)
+    return opened
+
+
+def _time(word: str | None, option: str = "--as-of") -> datetime | None:
+    from passtime.formats.times import read_moment
+    from passtime.timescale import to_datetime
+
+    return None if word is None else to_datetime(read_moment(word, option))
+
+
+@contextmanager
+def _prefect(lake: "Lake") -> Iterator[None]:
+    from passtime.deployments.server import prefect_api
+    from passtime.lake.dossier import load_config
+
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the logs
+    started = datetime.now(UTC)
+    with prefect_api(lake) as (url, is_temporary):
+        from passtime.deployments.alerts import set_webhook
+        from passtime.deployments.records import require_server, wait_for_records
+
+        require_server(url)
+        if is_temporary:
+            set_webhook(load_config(lake).alerts.webhook_url)
+        try:
+            yield
+        except Exception:
+            wait_for_records(started, is_temporary=is_temporary)
+            raise
+        wait_for_records(started, is_temporary=is_temporary)
+
+
+def _report(lake: "Lake", start: "Callable[[], list[Outcome]]") -> int:
+    from passtime.flows.fleet import SatellitesFailedError
+    from passtime.lake.runs import Run
+    from passtime.products.words import correction_in_words
+    from passtime.timescale import brief
+
+    try:
+        outcomes = start()
+    except SatellitesFailedError as failure:
+        outcomes = list(failure.outcomes)
+    for name, run_id, error in outcomes:
+        if run_id is None:
+            console.say(f"error: {name} failed: {error}")
+            continue
+        done = Run(lake, name, run_id)
+        console.warn(f"{name}: {notice.text}" for notice in done.notices)
+        coming = "no pass is coming"
+        for first in done.rows("forecasts")[:1]:
+            verdict = correction_in_words(first["correction_s"], first["sigma_s"])
+            coming = f"the next pass, over {first['station']} at {brief(first['aos_utc'])}, is {verdict}"
+        console.result(f"{name} as of {brief(done.as_of)}: {coming}.")
+    return int(any(outcome.error for outcome in outcomes))
+
+
+def run(*satellites: str, as_of: AsOf = None, offline: Offline = False, lake: LakeOption = None) -> int:
+    """Run the daily flow now.
+
+    Args:
+        satellites: By default, all.
+    """
+    opened, time = _open(lake, satellites), _time(as_of)
+    with _prefect(opened):
+        from passtime.flows.daily import daily
+
+        return _report(opened, lambda: daily(list(satellites) or None, time, offline, str(opened.root)))
+
+
+def backfill(
+    *satellites: str, start: str, end: str, every_hours: float = 24.0, offline: Offline = False, lake: LakeOption = None
+) -> int:
+    """Run the daily flow as of each date in a range.
+
+    Args:
+        satellites: By default, all.
+        start: The first as_of.
+        end: No as_of is later than this.
+        every_hours: The step between them.
+    """
+    opened, first, last = _open(lake, satellites), _time(start, "--start"), _time(end, "--end")
+    assert first
+    assert last
+    with _prefect(opened):
+        from passtime.flows import history
+
+        names = list(satellites) or None
+        return _report(opened, lambda: history.backfill(first, last, every_hours, names, offline, str(opened.root)))
+
+
+def rebuild(*satellites: str, everything: bool = False, lake: LakeOption = None) -> int:
+    """Remake derived tables from the archived inputs.
+
+    Args:
+        satellites: By default, all.
+        everything: Make every past run again, not only the latest and the damaged.
+    """
+    opened = _open(lake, satellites)
+    with _prefect(opened):
+        from passtime.flows import history
+
+        return _report(opened, lambda: history.rebuild(list(satellites) or None, everything, str(opened.root)))
+
+
+def refine_on_lake(name: str, as_of: str | None, adopt: bool, lake: Path | None) -> None:
+    opened, time = _open(lake, [name]), _time(as_of)
+    with _prefect(opened):
+        from passtime.flows.studies import refine
+
+        console.say(
+            f"{refine(name, time, adopt, str(opened.root))}\nThe OPM and its residuals are in {opened.outbox(name)}."
+        )
+
+
+def backtest_on_lake(name: str, as_of: str | None, days: float, lake: Path | None) -> "pd.DataFrame":
+    opened, time = _open(lake, [name]), _time(as_of)
+    with _prefect(opened):
+        from passtime.flows.studies import backtest
+
+        run_id = backtest(name, time, days, str(opened.root))
+    console.say(f"The plot is in {opened.outbox(name)}.")
+    return opened.frame("backtests", name, run_id).drop(columns=["run_id", "as_of_utc"])
+
+
+def serve(*, port: int = 4200, offline: Offline = False, lake: LakeOption = None) -> None:
+    """Start the Prefect server and UI on loopback, with the schedule and the manual deployments.
+
+    Args:
+        port: Of the UI and the API.
+    """
+    from passtime.deployments.server import serving
+    from passtime.lake.dossier import load_config
+    from passtime.lake.store import Lake
+
+    opened = Lake.open(lake or default_lake())
+    config, own = load_config(opened), os.environ.get("PREFECT_API_URL")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with nullcontext(own) if own else serving(opened, port) as url:
+        import prefect
+
+        from passtime.deployments.alerts import set_webhook
+        from passtime.deployments.records import require_server
+        from passtime.deployments.schedules import deployments
+
+        require_server(url)
+        offered = deployments(opened, config.schedule, offline=offline)
+        set_webhook(config.alerts.webhook_url)
+        console.say(
+            f"The UI is at {url.removesuffix('/api')}. The daily run is at '{config.schedule.daily_cron}' UTC. Ctrl-C stops."
+        )
+        prefect.serve(*offered, limit=2, print_starting_message=False, pause_on_shutdown=False)
+
+
+def demo(*, lake: Path = Path("demo_lake")) -> None:
+    """Fly a simulated satellite through the storm of May 2024, and show what a week of daily runs gained.
+
+    Args:
+        lake: Where to make the demo's lake.
+    """
+    from passtime.demo import flight, story
+
+    if lake.exists() and any(lake.iterdir()) and not story.is_demo_lake(lake):
+        raise PasstimeError(f"{lake} exists and is not the demo's own. Choose another folder with --lake.")
+    console.result(story.OPENING)
+    opened = story.fresh_lake(lake)
+    with _prefect(opened):
+        truth = flight.simulate(opened)
+        from passtime.flows.daily import daily
+
+        console.result(story.HEADER)
+        days = []
+        for as_of in flight.RUNS:
+            (outcome,) = daily(None, as_of, True, str(opened.root))
+            days.append(story.judge(opened, outcome.run_id or "", truth))
+            console.result(days[-1].line)
+    console.result(story.closing(lake, days))

@@ -1,0 +1,155 @@
+"""A new orbit from the latest sessions, with the old one as the prior, judged on a session that it has not seen."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from passtime.arrays import Floats
+from passtime.errors import PasstimeError
+from passtime.forecast.satellite import Satellite, useful_sessions
+from passtime.forecast.solve import solve
+from passtime.orbit.drag import Drag
+from passtime.orbit.earth import spin_velocity
+from passtime.orbit.ephemeris import Ephemeris
+from passtime.orbit.estimation import Constraint, Estimate, estimate
+from passtime.orbit.plan import BallisticSource, Plan
+from passtime.orbit.sources import StateVector
+from passtime.timescale import DAY, HOUR, Instant, whole_ms
+from passtime.tracking.channels import UnfitError
+from passtime.tracking.constraints import constrain, prior_constraint
+from passtime.tracking.fit import FitSettings, estimate_lag
+from passtime.tracking.lag import Lag, Status
+from passtime.tracking.sessions import Session
+from passtime.weather.outlook import with_outlook
+
+FEWEST_SESSIONS = 6
+USUAL_SESSIONS = 8
+PRIOR_POSITION_M = 2000.0
+_ARC_S = 3 * DAY  # one coefficient of drag does not serve for much longer
+_MOST_SESSIONS = 30
+log = logging.getLogger(__name__)
+
+
+class TooFewSessionsError(PasstimeError):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refinement:
+    orbit: StateVector  # at the end of the last session
+    covariance: Floats
+    iterations: int
+    lags: Sequence[Lag]  # of each session against the new orbit, with its residuals
+    old_error_s: float  # of the held-out last session, against the old plan
+    new_error_s: float  # and against an orbit fitted without it
+
+    @property
+    def is_better(self) -> bool:
+        return abs(self.new_error_s) < abs(self.old_error_s)
+
+
+def refine(satellite: Satellite, as_of: Instant) -> Refinement:
+    old = satellite.plan_at(as_of)
+    sessions, lags = _choose_sessions(satellite, old, as_of)
+    epoch = whole_ms(sessions[-1].end + 5e-4)
+    # Only what was known at the new epoch goes in, so that the new orbit is itself known from then.
+    drag = replace(old.drag, weather=with_outlook(satellite.records, epoch))
+    fitter = _Fitter(old, drag, lags[0], satellite.fitting, end=epoch)
+
+    log.info("Fitting an orbit to %d sessions, with the last one held out", len(sessions) - 1)
+    plan = fitter.plan_from(*fitter.first_guess(lags[:-1]))
+    plan, _ = fitter.improve(plan, sessions[:-1])
+    plan, _ = fitter.improve(plan, sessions[:-1])
+    held_out = estimate_lag(sessions[-1], plan, satellite.fitting)
+
+    log.info("Fitting it again to all %d", len(sessions))
+    plan, fitted = fitter.improve(plan, sessions, at=epoch)
+    revolution = int(old.revolutions(np.array([epoch - lags[-1].lag_s]))[0][0])
+    assert isinstance(plan.orbit, StateVector)
+    return Refinement(
+        orbit=replace(plan.orbit, revolution=revolution),
+        covariance=fitted.covariance,
+        iterations=fitter.iterations,
+        lags=[estimate_lag(session, plan, satellite.fitting) for session in sessions],
+        old_error_s=lags[-1].lag_s,
+        new_error_s=held_out.lag_s,
+    )
+
+
+def _choose_sessions(satellite: Satellite, old: Plan, as_of: Instant) -> tuple[list[Session], list[Lag]]:
+    """The latest good sessions. Wild ones, and those from before a burn, would spoil the fit."""
+    sessions = useful_sessions(satellite.sessions_at(as_of), old.epoch)
+    lags = satellite.lags_of(sessions, old)
+    solution = solve(
+        old, lags, with_outlook(satellite.records, as_of), replace(satellite.solving, method="bayes", days=0.1)
+    )
+    burnt = max((burn.time + 2 * burn.time_sigma_s for burn in solution.burns if burn.time < as_of), default=-np.inf)
+    good = [
+        (session, lag)
+        for session, lag in zip(sessions, lags, strict=True)
+        if lag.status != Status.REJECTED and lag.label not in solution.set_aside and lag.start > burnt
+    ]
+    if len(good) < FEWEST_SESSIONS:
+        since = " since the last burn" if np.isfinite(burnt) else ""
+        raise TooFewSessionsError(
+            f"A new orbit needs at least {FEWEST_SESSIONS} usable sessions, and there are {len(good)}{since}."
+        )
+    count = np.clip(sum(lag.start > good[-1][1].end - _ARC_S for _, lag in good), USUAL_SESSIONS, _MOST_SESSIONS)
+    return [session for session, _ in good[-count:]], [lag for _, lag in good[-count:]]
+
+
+class _Fitter:
+    def __init__(self, old: Plan, drag: Drag, first: Lag, settings: FitSettings, end: Instant) -> None:
+        self.old, self.drag, self.settings, self.iterations = old, drag, settings, 0
+        self.start, self.end = first.time, end
+        path = old.cover(first.time - first.lag_s, first.time - first.lag_s, spare_s=HOUR)
+        self._old_state = np.hstack(path.state(np.array([first.time]), first.lag_s))[0]
+
+    def first_guess(self, lags: Sequence[Lag]) -> tuple[Ephemeris, float]:
+        """The old orbit, moved to the first lag and sped up to the rate at which the lags grow."""
+        times, values, sigmas = np.array([(lag.time, lag.lag_s, lag.sigma_s) for lag in lags]).T
+        rate = np.polyfit(times - self.start, values, 1, w=1 / np.hypot(sigmas, 0.1))[0]
+        position, velocity = self._old_state[None, :3], self._old_state[None, 3:]
+        velocity = velocity + rate / 3 * (velocity + spin_velocity(position))
+        return Ephemeris(
+            times=np.array([self.start]), position_m=position, velocity_m_s=velocity
+        ), self.drag.ballistic_m2_kg
+
+    def plan_from(self, state: Ephemeris, ballistic_m2_kg: float) -> Plan:
+        labels = {name: getattr(self.old.orbit, name) for name in ("name", "catalogue_number", "designator")}
+        orbit = StateVector(
+            file="the refined orbit",
+            epoch=state.start,
+            position_m=state.position_m[0],
+            velocity_m_s=state.velocity_m_s[0],
+            ballistic_m2_kg=ballistic_m2_kg,
+            **labels,
+        )
+        return Plan(orbit, self.drag.weather, self.old.atmosphere.name)
+
+    def improve(self, plan: Plan, sessions: Sequence[Session], at: Instant | None = None) -> tuple[Plan, Estimate]:
+        """Linearise every session about `plan`, and fit the state at its epoch, or at another time."""
+        path = plan.cover(self.start, self.end, spare_s=2 * HOUR)
+        constraints = [prior_constraint(self.start, self._old_state, PRIOR_POSITION_M)]
+        constraints += [found for session in sessions if (found := self._constraint(session, plan, path))]
+        if len(constraints) < FEWEST_SESSIONS - 1:
+            raise PasstimeError(
+                "The orbit fit lost its sessions: they do not fit one orbit. Check them with `passtime lag`."
+            )
+        epoch = np.array([plan.epoch if at is None else at])
+        position, velocity = path.state(epoch)
+        guess = Ephemeris(times=epoch, position_m=position, velocity_m_s=velocity)
+        spread = 2.0 if self.old.ballistic.source == BallisticSource.DEFAULT else 0.3
+        prior = self.drag.ballistic_m2_kg, spread * self.drag.ballistic_m2_kg
+        fitted = estimate(guess, path, plan.drag, constraints, prior)
+        self.iterations += fitted.iterations
+        return self.plan_from(fitted.state, fitted.ballistic_m2_kg), fitted
+
+    def _constraint(self, session: Session, plan: Plan, path: Ephemeris) -> Constraint | None:
+        lag = estimate_lag(session, plan, self.settings)
+        try:
+            return None if lag.status == Status.REJECTED else constrain(session, lag, path, self.settings)
+        except UnfitError:
+            return None

@@ -1,0 +1,86 @@
+"""The corrected orbit for other programs: as a TLE, an OMM, an OEM, or a polynomial of the lag."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from passtime.arrays import norm, rms
+from passtime.formats.oem import write_oem
+from passtime.formats.omm import write_omm
+from passtime.formats.tle import LARGEST_NUMBER, write_tle
+from passtime.orbit import analytical
+from passtime.orbit.mean_elements import fit_elements
+from passtime.orbit.sources import Elements
+from passtime.products.corrected import Corrected, Export
+from passtime.timescale import DAY, HOUR, brief, from_posix, iso, to_posix
+
+FIT_DAYS = 2.5
+_TLE_TICK_S = 864.0  # a hundredth of a day, which a TLE's epoch holds exactly
+
+
+def _fitted(corrected: Corrected, days: float | None, number: int | None) -> tuple[Elements, float, str]:
+    """The elements, the rate of their mean motion, and a sentence on the fit."""
+    orbit, path = corrected.plan.orbit, corrected.path(days or FIT_DAYS, margin_s=HOUR)
+    epoch = float(from_posix(to_posix(corrected.as_of) // _TLE_TICK_S * _TLE_TICK_S))
+    end = min(corrected.as_of + min(days or FIT_DAYS, corrected.days) * DAY, path.end)
+    elements = replace(
+        fit_elements(path, epoch, end),
+        name=orbit.name or corrected.satellite,
+        catalogue_number=number or orbit.catalogue_number,
+        designator=orbit.designator,
+        revolution=max(int(corrected.plan.revolutions(epoch - corrected.curve.lag(np.array([epoch])))[0][0]), 0),
+        is_export=True,
+    )
+    flown = analytical.propagate(elements, 0, int((end - epoch) // 60))
+    apart_m, late_s = norm(flown.position_m - path.position(flown.times)), path.lag_of(flown.times, flown.position_m)
+    sinking = float(analytical.decay_rate(elements, flown.times)[0]) / elements.shape()[0]
+    summary = (
+        f"Fitted from {brief(epoch)} to {brief(end)} with an error of {rms(apart_m):.0f} m RMS; "
+        f"along the track {rms(late_s):.3f} s RMS, and {np.abs(late_s).max():.3f} s at worst."
+    )
+    return elements, -1.5 * elements.mean_motion_rev_day * sinking * DAY, summary
+
+
+def tle(corrected: Corrected, days: float | None = None, number: int | None = None) -> Export:
+    elements, rate, summary = _fitted(corrected, days, number)
+    warnings = []
+    if elements.catalogue_number is None:
+        warnings.append("The catalogue number is unknown, so the TLE says 99999. Set catalogue_number.")
+    elif elements.catalogue_number > LARGEST_NUMBER:
+        warnings.append(f"No TLE can hold the number {elements.catalogue_number}, so this one says 99999. An OMM can.")
+    return Export(write_tle(elements, rate), summary, warnings)
+
+
+def omm(corrected: Corrected, days: float | None = None, number: int | None = None) -> Export:
+    elements, rate, summary = _fitted(corrected, days, number)
+    return Export(write_omm(elements, rate, corrected.as_of, [corrected.provenance, summary]), summary)
+
+
+def oem(corrected: Corrected, days: float | None = None) -> Export:
+    path = corrected.path(days, margin_s=HOUR / 2)
+    named = replace(corrected.plan.orbit, name=corrected.plan.orbit.name or corrected.satellite)
+    summary = f"{len(path.times):,} states from {brief(path.start)} to {brief(path.end)}."
+    return Export(write_oem(path, named, corrected.as_of, [corrected.provenance]), summary)
+
+
+def polynomial(corrected: Corrected, days: float | None = None) -> Export:
+    end = min(corrected.as_of + min(days or corrected.days, corrected.days) * DAY, corrected.curve.times[-1])
+    times = np.linspace(corrected.as_of, end, 500)
+    elapsed, lag = (times - corrected.as_of) / DAY, corrected.curve.lag(times)
+    # The near days are known best, and are fitted most closely.
+    coefficients = np.polynomial.polynomial.polyfit(elapsed, lag, 3, w=corrected.curve.sigma(times) ** -0.5)
+    worst = float(np.abs(np.polynomial.polynomial.polyval(elapsed, coefficients) - lag).max())
+    document = {
+        "satellite": corrected.satellite,
+        "formula": "lag_s = c0 + c1*d + c2*d^2 + c3*d^3, with d in days from reference_utc",
+        "sign": "Positive is late: at time t the satellite is where the plan has it at t - lag_s.",
+        "plan": corrected.plan.orbit.file,
+        "plan_epoch_utc": iso(corrected.plan.epoch),
+        "reference_utc": iso(corrected.as_of),
+        "valid_until_utc": iso(end),
+        "coefficients_s": coefficients.tolist(),
+        "worst_fit_error_s": round(worst, 6),
+    }
+    summary = f"A cubic to {brief(end)}, within {worst:.3f} s of the forecast. Positive is late."
+    return Export(json.dumps(document, indent=1, ensure_ascii=False) + "\n", summary)
