@@ -4,7 +4,6 @@ import time
 from datetime import datetime
 
 from prefect.client.orchestration import get_client
-from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterStartTime
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 
@@ -24,7 +23,7 @@ def wait_for_records(since: datetime, *, is_temporary: bool) -> None:
     """Return when the server's count of finished task runs has stopped growing."""
     APILogWorker.drain_all(timeout=_PATIENCE_S)
     EventsWorker.drain_all(timeout=_PATIENCE_S)
-    recent = TaskRunFilter(start_time=TaskRunFilterStartTime(after_=since)).model_dump(mode="json", exclude_none=True)
+    recent = {"start_time": {"after_": since.isoformat()}}
     finished = {"task_runs": recent | {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}}
     deadline, seen = time.monotonic() + _PATIENCE_S, -1
     with get_client(sync_client=True) as client:

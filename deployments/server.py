@@ -12,7 +12,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -54,18 +54,19 @@ def serving_url(lake: Lake) -> str | None:
 
 
 @contextmanager
-def prefect_api(lake: Lake) -> Iterator[tuple[str, bool]]:
+def prefect_api(lake: Lake, meanwhile: Callable[[], object]) -> Iterator[tuple[str, bool]]:
     """Point Prefect at the user's own server, or else the lake's running one, or else one started for the occasion.
 
-    Yields its address, and whether it is temporary.
+    `meanwhile` may import Prefect, and runs while a server starts. Yields the address, and whether it is temporary.
     """
-    if url := os.environ.get("PREFECT_API_URL"):
-        yield url, False
-    elif url := serving_url(lake):
-        _point_at(lake, url)
+    own = os.environ.get("PREFECT_API_URL")
+    if url := own or serving_url(lake):
+        if not own:
+            _point_at(lake, url)
+        meanwhile()
         yield url, False
     else:
-        with _started(lake, _free_port(0), with_ui=False) as url:
+        with _started(lake, _free_port(0), meanwhile, with_ui=False) as url:
             yield url, True
 
 
@@ -79,7 +80,7 @@ def serving(lake: Lake, port: int) -> Iterator[str]:
     record = _home(lake) / "server.json"
     with lock:
         record.unlink(missing_ok=True)
-        with _started(lake, _free_port(port), with_ui=True) as url:
+        with _started(lake, _free_port(port), lambda: None, with_ui=True) as url:
             write_atomically(record, json.dumps({"url": url}))
             yield url
 
@@ -101,7 +102,7 @@ def _point_at(lake: Lake, url: str) -> None:
 
 
 @contextmanager
-def _started(lake: Lake, port: int, *, with_ui: bool) -> Iterator[str]:
+def _started(lake: Lake, port: int, meanwhile: Callable[[], object], *, with_ui: bool) -> Iterator[str]:
     log.info("Starting the Prefect server")
     url, home = f"http://{HOST}:{port}/api", _home(lake)
     home.mkdir(exist_ok=True)
@@ -128,6 +129,7 @@ def _started(lake: Lake, port: int, *, with_ui: bool) -> Iterator[str]:
             server = subprocess.Popen(
                 command, env=settings | os.environ, stdout=output, stderr=output, start_new_session=True
             )
+            meanwhile()
             deadline = time.monotonic() + _START_TIMEOUT_S
             while not _is_up(url):
                 if server.poll() is not None or time.monotonic() > deadline:

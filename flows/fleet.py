@@ -36,9 +36,7 @@ class SatellitesFailedError(Exception):
         return " ".join(f"{each.satellite} failed: {each.error}" for each in self.outcomes if each.error)
 
 
-@task(
-    name="satellite", task_run_name=lambda parameters: parameters["name"], cache_policy=NO_CACHE, persist_result=False
-)
+@task(name="satellite", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
 def _dispatch(name: str, as_of: Instant, lake: str, weather_id: str, about_indices: list[Notice]) -> str:
     return correct_satellite(name, to_datetime(as_of), lake, weather_id, about_indices)
 
@@ -54,7 +52,7 @@ def correct_all(
     shared = {"as_of": as_of, "lake": str(lake.root), "weather_id": weather_id, "about_indices": about_indices}
     with _runner(execution) as runner:
         futures = [runner.submit(_dispatch, {"name": name, **shared}) for name in names]
-        outcomes = []
+        outcomes: list[Outcome] = []
         for name, future in zip(names, futures, strict=True):
             log.info("Running %s (%d of %d)", name, len(outcomes) + 1, len(names))
             outcomes.append(_outcome(name, future, as_of))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import ParamSpec, TypeVar
 
 import pandas as pd
-from prefect import Task, get_run_logger, task
+from prefect import Task, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.events import emit_event
@@ -22,7 +22,7 @@ _MOST_ROWS = 200
 
 def step(function: Callable[P, R]) -> Task[P, R]:
     """A task whose result is in the lake, so Prefect neither caches nor stores it."""
-    return task(function, name=function.__name__.replace("_", " "), cache_policy=NO_CACHE, persist_result=False)
+    return Task(function, name=function.__name__.replace("_", " "), cache_policy=NO_CACHE, persist_result=False)
 
 
 def plain(text: object) -> str:

@@ -155,7 +155,7 @@ def _session_files(given: Sequence[Path], notices: list[Notice]) -> Iterator[tup
 
 
 def _companion(recording: Path, given: dict[str, Path]) -> Text | None:
-    """The `.yml` of the same name: among the files given, beside the recording, or in a folder beside or within its own."""
+    """The `.yml` of the same name: among the files given, or in a folder next to the recording."""
     folder = recording.absolute().parent
     folders = [folder, folder.parent / "metadata", folder.parent]
     folders += (p for parent in (folder, folder.parent) for p in islice(parent.glob("*/"), 200))

@@ -92,7 +92,8 @@ def table(frame: "pd.DataFrame", format: OutputFormat, brief: Sequence[str] | No
     _pause()
     if format != "table":
         sys.stdout.buffer.write((output.to_csv if format == "csv" else output.to_json)(frame).encode())
-        return sys.stdout.flush()
+        sys.stdout.flush()
+        return
     shown = output.printable(frame[[name for name in brief if name in frame]] if brief else frame)
     columns = []
     for name, cells in shown.items():
@@ -103,7 +104,7 @@ def table(frame: "pd.DataFrame", format: OutputFormat, brief: Sequence[str] | No
         ]
         width, align = max(map(len, [name, *words])), str.rjust if cells.dtype.kind in "if" else str.ljust
         columns.append([align(word, width) for word in (name, *words)])
-    return result("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
+    result("\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True)))
 
 
 def _places(name: str, cells: "pd.Series") -> int | None:

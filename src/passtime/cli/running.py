@@ -5,6 +5,7 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,13 +39,15 @@ def _time(word: str | None, option: str = "--as-of") -> datetime | None:
 
 
 @contextmanager
-def _prefect(lake: "Lake") -> Iterator[None]:
+def _prefect(
+    lake: "Lake", meanwhile: Callable[[], object] = lambda: import_module("passtime.flows.daily")
+) -> Iterator[None]:
     from passtime.deployments.server import prefect_api
     from passtime.lake.dossier import load_config
 
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the logs
     started = datetime.now(UTC)
-    with prefect_api(lake) as (url, is_temporary):
+    with prefect_api(lake, meanwhile) as (url, is_temporary):
         from passtime.deployments.alerts import set_webhook
         from passtime.deployments.records import require_server, wait_for_records
 
@@ -174,9 +177,7 @@ def serve(*, port: int = 4200, offline: Offline = False, lake: LakeOption = None
         require_server(url)
         offered = deployments(opened, config.schedule, offline=offline)
         set_webhook(config.alerts.webhook_url)
-        console.say(
-            f"The UI is at {url.removesuffix('/api')}. The daily run is at '{config.schedule.daily_cron}' UTC. Ctrl-C stops."
-        )
+        console.say(f"The UI is at {url.removesuffix('/api')}. The schedule is '{config.schedule.daily_cron}', in UTC.")
         prefect.serve(*offered, limit=2, print_starting_message=False, pause_on_shutdown=False)
 
 
@@ -192,8 +193,8 @@ def demo(*, lake: Path = Path("demo_lake")) -> None:
         raise PasstimeError(f"{lake} exists and is not the demo's own. Choose another folder with --lake.")
     console.result(story.OPENING)
     opened = story.fresh_lake(lake)
-    with _prefect(opened):
-        truth = flight.simulate(opened)
+    truth: list[float] = []
+    with _prefect(opened, meanwhile=lambda: truth.extend(flight.simulate(opened))):
         from passtime.flows.daily import daily
 
         console.result(story.HEADER)

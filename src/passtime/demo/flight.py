@@ -1,6 +1,6 @@
 """The simulated truth, and the files that a station would have made of it.
 
-The truth has half as much drag again as its orbit file says, in another atmosphere, under the indices that really came.
+The truth has twice the drag that its orbit file says, in another atmosphere, under the indices that really came.
 """
 
 import logging
@@ -54,7 +54,7 @@ elevation_limits_deg = [0, 180]
 frequency_hz = {CARRIER_HZ:.0f}
 """
 _HEIGHT_M, _INCLINATION_DEG = 480e3, 97.3
-_BELIEVED_M2_KG, _TRUE_M2_KG = 0.012, 0.018
+_BELIEVED_M2_KG, _TRUE_M2_KG = 0.012, 0.024
 log = logging.getLogger(__name__)
 
 

@@ -47,9 +47,9 @@ def fresh_lake(folder: Path) -> Lake:
     return Lake.create(folder, CONFIG)
 
 
-def judge(lake: Lake, run_id: str, truth: Floats) -> Day:
+def judge(lake: Lake, run_id: str, culminations: Sequence[float]) -> Day:
     run = Run(lake, NAME, run_id)
-    passes = run.read("forecasts")
+    passes, truth = run.read("forecasts"), np.array(culminations)
     real = truth[nearest(truth, passes["culmination_utc"])]
     soon = (passes["culmination_utc"] < run.as_of + DAY) & (np.abs(real - passes["culmination_utc"]) < 600)
     before, after = ((passes[name] - real)[soon] for name in ("planned_culmination_utc", "culmination_utc"))

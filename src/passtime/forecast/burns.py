@@ -37,7 +37,7 @@ def size_sigma_m_s(burn: Burn) -> float:
 
 
 def burn_features(burn: Burn, drift: Drift, times: Floats) -> Floats:
-    """The lag from one sigma of each thing unknown about a burn: its size, its time, its swing, and more of the same."""
+    """The lag from one sigma of each unknown of a burn: its size, its time, its swing, and more of the same."""
     ramp = drift.lag_per_push(times, np.array([burn.time]))[:, 0]
     after, size = ramp > 0, size_sigma_m_s(burn)
     anomaly = drift.at(times, drift.along.anomaly_rad)

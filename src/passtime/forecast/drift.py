@@ -20,7 +20,7 @@ _BIN_S = 2 * HOUR
 
 
 class Drift:
-    """The plan from `start` to `end`, the decay that it contains, and the decay that `weather` now leads one to expect."""
+    """The plan from `start` to `end`, the decay that it contains, and the decay that `weather` now suggests."""
 
     def __init__(self, plan: Plan, weather: Weather, start: Instant, end: Instant) -> None:
         self.plan, self.weather = plan, weather

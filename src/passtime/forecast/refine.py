@@ -2,23 +2,26 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from passtime.arrays import Floats
+from passtime.arrays import Floats, norm
 from passtime.errors import PasstimeError
+from passtime.forecast.fixes import Fixes
 from passtime.forecast.satellite import Satellite, useful_sessions
 from passtime.forecast.solve import solve
+from passtime.orbit.decay import Quadrature
 from passtime.orbit.drag import Drag
 from passtime.orbit.earth import spin_velocity
 from passtime.orbit.ephemeris import Ephemeris
-from passtime.orbit.estimation import Constraint, Estimate, estimate
-from passtime.orbit.plan import BallisticSource, Plan
-from passtime.orbit.sources import StateVector
+from passtime.orbit.estimation import Estimate, estimate
+from passtime.orbit.plan import BALLISTIC_BOUNDS_M2_KG, Plan
+from passtime.orbit.sources import Elements, StateVector
 from passtime.timescale import DAY, HOUR, Instant, whole_ms
 from passtime.tracking.channels import UnfitError
-from passtime.tracking.constraints import constrain, prior_constraint
+from passtime.tracking.constraints import MODEL_LAG_S, constrain, prior_constraint
 from passtime.tracking.fit import FitSettings, estimate_lag
 from passtime.tracking.lag import Lag, Status
 from passtime.tracking.sessions import Session
@@ -26,9 +29,12 @@ from passtime.weather.outlook import with_outlook
 
 FEWEST_SESSIONS = 6
 USUAL_SESSIONS = 8
-PRIOR_POSITION_M = 2000.0
+PRIOR_POSITION_M = 2000.0  # how far off the old orbit is taken to be
+TLE_POSITION_M = 700.0
 _ARC_S = 3 * DAY  # one coefficient of drag does not serve for much longer
 _MOST_SESSIONS = 30
+_DRAG_LEEWAY = 4.0
+_LINEAR_WITHIN_M = 500.0
 log = logging.getLogger(__name__)
 
 
@@ -52,16 +58,18 @@ class Refinement:
 
 def refine(satellite: Satellite, as_of: Instant) -> Refinement:
     old = satellite.plan_at(as_of)
-    sessions, lags = _choose_sessions(satellite, old, as_of)
+    sessions, lags, ballistic_m2_kg = _choose_sessions(satellite, old, as_of)
     epoch = whole_ms(sessions[-1].end + 5e-4)
     # Only what was known at the new epoch goes in, so that the new orbit is itself known from then.
-    drag = replace(old.drag, weather=with_outlook(satellite.records, epoch))
+    drag = replace(old.drag, weather=with_outlook(satellite.records, epoch), ballistic_m2_kg=ballistic_m2_kg)
     fitter = _Fitter(old, drag, lags[0], satellite.fitting, end=epoch)
 
     log.info("Fitting an orbit to %d sessions, with the last one held out", len(sessions) - 1)
     plan = fitter.plan_from(*fitter.first_guess(lags[:-1]))
-    plan, _ = fitter.improve(plan, sessions[:-1])
-    plan, _ = fitter.improve(plan, sessions[:-1])
+    for _ in range(3):
+        before, (plan, fitted) = plan, fitter.improve(plan, sessions[:-1])
+        if norm(fitted.state.position_m - before.path.position(fitted.state.times))[0] < _LINEAR_WITHIN_M:
+            break
     held_out = estimate_lag(sessions[-1], plan, satellite.fitting)
 
     log.info("Fitting it again to all %d", len(sessions))
@@ -78,8 +86,8 @@ def refine(satellite: Satellite, as_of: Instant) -> Refinement:
     )
 
 
-def _choose_sessions(satellite: Satellite, old: Plan, as_of: Instant) -> tuple[list[Session], list[Lag]]:
-    """The latest good sessions. Wild ones, and those from before a burn, would spoil the fit."""
+def _choose_sessions(satellite: Satellite, old: Plan, as_of: Instant) -> tuple[list[Session], list[Lag], float]:
+    """The latest good sessions, and the drag that they suggest. Wild ones, and those from before a burn, would spoil the fit."""
     sessions = useful_sessions(satellite.sessions_at(as_of), old.epoch)
     lags = satellite.lags_of(sessions, old)
     solution = solve(
@@ -91,13 +99,19 @@ def _choose_sessions(satellite: Satellite, old: Plan, as_of: Instant) -> tuple[l
         for session, lag in zip(sessions, lags, strict=True)
         if lag.status != Status.REJECTED and lag.label not in solution.set_aside and lag.start > burnt
     ]
+    if len(strong := [(session, lag) for session, lag in good if lag.status == Status.OK]) >= FEWEST_SESSIONS:
+        good = strong
     if len(good) < FEWEST_SESSIONS:
         since = " since the last burn" if np.isfinite(burnt) else ""
         raise TooFewSessionsError(
             f"A new orbit needs at least {FEWEST_SESSIONS} usable sessions, and there are {len(good)}{since}."
         )
     count = np.clip(sum(lag.start > good[-1][1].end - _ARC_S for _, lag in good), USUAL_SESSIONS, _MOST_SESSIONS)
-    return [session for session, _ in good[-count:]], [lag for _, lag in good[-count:]]
+    return (
+        [session for session, _ in good[-count:]],
+        [lag for _, lag in good[-count:]],
+        float(np.clip(solution.ballistic_m2_kg, *BALLISTIC_BOUNDS_M2_KG)),
+    )
 
 
 class _Fitter:
@@ -132,24 +146,34 @@ class _Fitter:
     def improve(self, plan: Plan, sessions: Sequence[Session], at: Instant | None = None) -> tuple[Plan, Estimate]:
         """Linearise every session about `plan`, and fit the state at its epoch, or at another time."""
         path = plan.cover(self.start, self.end, spare_s=2 * HOUR)
-        constraints = [prior_constraint(self.start, self._old_state, PRIOR_POSITION_M)]
-        constraints += [found for session in sessions if (found := self._constraint(session, plan, path))]
-        if len(constraints) < FEWEST_SESSIONS - 1:
-            raise PasstimeError(
-                "The orbit fit lost its sessions: they do not fit one orbit. Check them with `passtime lag`."
-            )
+        lags = {session: estimate_lag(session, plan, self.settings) for session in sessions}
+        fixes = Fixes.of(list(lags.values()))
+        if len(fixes) < FEWEST_SESSIONS - 2:
+            raise PasstimeError("The sessions do not fit one orbit. Check them with `passtime lag`.")
+        trend = np.polyval(
+            np.polyfit(fixes.time - self.start, fixes.lag_s, 2, w=1 / np.hypot(fixes.sigma_s, 0.1)),
+            fixes.time - self.start,
+        )
+        scatter_s = max(2 * float(np.median(np.abs(fixes.lag_s - trend))), MODEL_LAG_S)
+
+        known_m = TLE_POSITION_M if isinstance(self.old.orbit, Elements) else PRIOR_POSITION_M
+        constraints = [prior_constraint(self.start, self._old_state, known_m)]
+        for session, lag in lags.items():
+            with suppress(UnfitError):
+                if lag.status != Status.REJECTED:
+                    constraints.append(constrain(session, lag, path, self.settings, scatter_s))
         epoch = np.array([plan.epoch if at is None else at])
         position, velocity = path.state(epoch)
         guess = Ephemeris(times=epoch, position_m=position, velocity_m_s=velocity)
-        spread = 2.0 if self.old.ballistic.source == BallisticSource.DEFAULT else 0.3
-        prior = self.drag.ballistic_m2_kg, spread * self.drag.ballistic_m2_kg
-        fitted = estimate(guess, path, plan.drag, constraints, prior)
+        fitted = estimate(guess, path, plan.drag, constraints, self._drag_bounds(path, fixes))
         self.iterations += fitted.iterations
         return self.plan_from(fitted.state, fitted.ballistic_m2_kg), fitted
 
-    def _constraint(self, session: Session, plan: Plan, path: Ephemeris) -> Constraint | None:
-        lag = estimate_lag(session, plan, self.settings)
-        try:
-            return None if lag.status == Status.REJECTED else constrain(session, lag, path, self.settings)
-        except UnfitError:
+    def _drag_bounds(self, path: Ephemeris, fixes: Fixes) -> tuple[float, float] | None:
+        """None if drag bends the lag too little over this arc to be told from noise. It then stays as `bayes` found it."""
+        along = Quadrature(path, (self.start + self.end) / 2)
+        bend_s = np.abs(along.departure(along.decay_rate(self.drag), 0.0, np.inf).lag_s).max()
+        if bend_s < 3 * np.median(np.hypot(fixes.sigma_s, MODEL_LAG_S)):
             return None
+        low, high = np.clip(self.drag.ballistic_m2_kg * _DRAG_LEEWAY ** np.array([-1, 1]), *BALLISTIC_BOUNDS_M2_KG)
+        return float(low), float(high)

@@ -109,7 +109,7 @@ class Fields:
         return self.entries[key].value if key in self else default or ""
 
     def number(self, key: str, default: float | None = None, units: dict[str, float] | None = None) -> float:
-        """`units` gives the factor for each unit allowed. The first is the standard's, and applies when none is shown."""
+        """`units` gives each allowed unit's factor. The first is the standard's, and the default."""
         if key not in self and default is not None:
             return default
         value = self.text.number(self.entries[key].line or None if key in self else None, self.word(key), key)

@@ -68,10 +68,10 @@ def _read_record(text: Text, line: int, words: list[str], current: _Pass) -> Non
                 raise text.error(line, "a range comes before the H4 record that dates it.")
             if words[4] not in _EVENTS:
                 raise text.error(line, f"epoch event {words[4]} is a one-way range, which needs the clocks' offset.")
-            second, flight = text.number(line, words[1], "the time"), text.number(line, words[2], "the time of flight")
-            if not 0 <= second < 2 * DAY:
-                raise text.error(line, f"{second:g} is not a second of the day.")
-            current.points.setdefault((words[3], _EVENTS[words[4]]), []).append((line, second, flight))
+            tagged, flight = text.number(line, words[1], "the time"), text.number(line, words[2], "the time of flight")
+            if not 0 <= tagged < 2 * DAY:
+                raise text.error(line, f"{tagged:g} is not a second of the day.")
+            current.points.setdefault((words[3], _EVENTS[words[4]]), []).append((line, tagged, flight))
 
 
 def _tracks(text: Text, found: _Pass) -> list[Track]:

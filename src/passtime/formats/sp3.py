@@ -43,9 +43,9 @@ def read_sp3(text: Text) -> list[Orbit]:
         elif content.startswith("P") and time is not None:
             if len(content) < 46:
                 raise text.error(line, "the position is incomplete. Was the file cut short?")
-            position = [text.number(line, content[at : at + 14], "a coordinate") * 1e3 for at in (4, 18, 32)]
-            if any(position):  # zeros mark a missing sample
-                samples[content[1:4].strip()].append([line, time, *position])
+            place = [text.number(line, content[at : at + 14], "a coordinate") * 1e3 for at in (4, 18, 32)]
+            if any(place):  # zeros mark a missing sample
+                samples[content[1:4].strip()].append([line, time, *place])
 
     orbits: list[Orbit] = []
     refusals = [text.error(None, "the SP3 file holds no positions.")]

@@ -11,8 +11,7 @@ from passtime.timescale import DAY, Instant, from_scale, whole_ms
 
 Order = Literal["day-first", "month-first"]
 
-MONTHS = ("january", "february", "march", "april", "may", "june")
-MONTHS += ("july", "august", "september", "october", "november", "december")
+MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 YEARS = range(1957, 2200)
 _CLOCK = re.compile(
     r"(?P<day>.+?)(?:\s*T\s*|[\s_,]+)(?P<hour>\d{1,2})(?P<colon>[:.]?)(?P<minute>\d\d)"

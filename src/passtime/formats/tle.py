@@ -1,4 +1,4 @@
-"""Two-line elements. Fields are matched by their shape, because a fixed-column parser misreads a shifted line silently."""
+"""Two-line elements. Fields are matched by shape, because fixed columns misread a shifted line silently."""
 
 import re
 
@@ -18,7 +18,8 @@ LARGEST_NUMBER = 339_999
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
 _EXPONENTIAL = r"[-+]?\d{5}[-+ ]\d"
 _FIRST = re.compile(
-    rf"1\s+{_NUMBER} ?[UCS]?\s+(?P<designator>\d[\d ]{{4}} ?[A-Z]{{0,3}}\s+)?(?P<year>\d\d)(?P<day>[ \d]{{2}}\d\.\d{{8}})"
+    rf"1\s+{_NUMBER} ?[UCS]?\s+(?P<designator>\d[\d ]{{4}} ?[A-Z]{{0,3}}\s+)?"
+    r"(?P<year>\d\d)(?P<day>[ \d]{2}\d\.\d{8})"
     rf"\s+[-+0]?\.\d{{8}}\s+{_EXPONENTIAL}\s+(?P<bstar>{_EXPONENTIAL})\s+(?P<theory>\d)\s+(?P<tail>\d{{1,5}})",
     re.ASCII,
 )

@@ -59,7 +59,7 @@ def read_config(text: Text) -> Config:
     try:
         config = Config.model_validate(_parse(text))
     except ValidationError as error:
-        faults = [(fault["loc"], _explain(fault)) for fault in error.errors()]
+        faults: list[tuple[Location, str]] = [(fault["loc"], _explain(fault)) for fault in error.errors()]
     else:
         faults = list(_cross_faults(config))
     if faults:

@@ -111,8 +111,8 @@ def _plan_named(name: str | None, current: str, dossier: Dossier) -> tuple[str, 
     choices = ", ".join(f"{plan_id} ({plans.record(plan_id)['path']})" for plan_id in sorted(by_orbit.values())[-4:])
     if name is None and len(by_orbit) > 1:
         raise PasstimeError(
-            f"There are {len(by_orbit)} plans. Say which the commands were made from, by its orbit file or its id, with "
-            f"--plan or commands_plan. The latest are {choices}."
+            f"There are {len(by_orbit)} plans. Say which the commands were made from, by its orbit file or its id, "
+            f"with --plan or commands_plan. The latest are {choices}."
         )
     if name is None or name in ids:
         return name or current, plans.open(name or current)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -34,7 +35,7 @@ def load_tracks(lake: Lake, satellite: str, key: str, file: str) -> list[Track]:
     index, times, values, lines = (table[name].to_numpy() for name in ("track", "tai_s", "value", "line"))
     edges = np.flatnonzero(np.diff(index, prepend=-1, append=-1)).tolist()
     tracks = []
-    for first, last in zip(edges[:-1], edges[1:], strict=True):
+    for first, last in pairwise(edges):
         described = json.loads(table["description"][first].as_py())
         tracks.append(
             Track(

@@ -33,7 +33,7 @@ class PlanStore:
         return self.lake.rows("plans", self.satellite, plan_id)[0]
 
     def ensure(self, orbit: Orbit, digest: str, atmosphere: AtmosphereName, ballistic_m2_kg: float | None) -> str:
-        """The id of the plan with these inputs, made if it is new. One made without indices gives way when they come."""
+        """The id of the plan with these inputs, made if it is new. One made without indices gives way to them."""
         settings = hashlib.sha256(f"{atmosphere} {ballistic_m2_kg}".encode()).hexdigest()
         plan_id = f"{to_datetime(orbit.epoch):%Y%m%dT%H%M%S}Z_{orbit.fingerprint[:8]}_{settings[:4]}"
         if self.lake.path("plan_weather", self.satellite, plan_id).exists():

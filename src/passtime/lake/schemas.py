@@ -48,7 +48,8 @@ _COLUMNS: dict[TableName, str] = {
     "weather": f"run_id as_of_utc {_WEATHER} outlook_f107_sfu outlook_f107_origin outlook_kp outlook_kp_origin",
     "files": _FILES,
     "measurements": "track time_utc tai_s quantity value line station description",
-    "plans": "plan_id epoch_utc path sha256 orbit_sha256 atmosphere ballistic_m2_kg ballistic_source own_ballistic_m2_kg",
+    "plans": "plan_id epoch_utc path sha256 orbit_sha256 atmosphere ballistic_m2_kg ballistic_source "
+    "own_ballistic_m2_kg",
     "plan_weather": f"plan_id {_WEATHER}",
     "ephemerides": "plan_id time_utc tai_s x_m y_m z_m vx_m_s vy_m_s vz_m_s",
     "passes": "run_id as_of_utc plan_id station revolution node_utc aos_utc culmination_utc los_utc peak_deg",

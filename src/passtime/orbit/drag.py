@@ -21,6 +21,9 @@ class Shift(NamedTuple):
     kp: float = 0.0
 
 
+NO_SHIFT = Shift()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Drag:
     """All that decides the drag on a satellite."""
@@ -28,7 +31,7 @@ class Drag:
     atmosphere: Atmosphere
     weather: Weather
     ballistic_m2_kg: float
-    shift: Shift = Shift()
+    shift: Shift = NO_SHIFT
 
     def drivers(self, times: Floats) -> Drivers:
         drivers = self.atmosphere.drivers(self.weather, times)

@@ -11,6 +11,7 @@ J2 = 1.0826267e-3
 SPIN_RAD_S = 7.292115146706979e-5
 LIGHT_M_S = 299792458.0
 REENTRY_HEIGHT_M = 120e3
+_SPIN = SPIN_RAD_S * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
 
 
 def geodetic(position: Floats) -> tuple[Floats, Floats, Floats]:
@@ -36,7 +37,7 @@ def local_axes(latitude_rad: Floats, longitude_rad: Floats) -> tuple[Floats, Flo
 
 def spin_velocity(position: Floats) -> Floats:
     """What to add to an Earth-fixed velocity to make it inertial, on the same axes."""
-    return SPIN_RAD_S * np.stack([-position[..., 1], position[..., 0], np.zeros_like(position[..., 0])], axis=-1)
+    return np.asarray(position @ _SPIN)
 
 
 def turned(vectors: Floats, angle_rad: Floats) -> Floats:

@@ -6,7 +6,7 @@ alike, moving stations included.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,10 @@ from passtime.orbit.drag import Drag
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.forces import all_forces, frames
 from passtime.orbit.numerical import INTEGRATION_STEP_S, earth_fixed_state, inertial_orbit
-from passtime.orbit.plan import BALLISTIC_BOUNDS_M2_KG
 from passtime.timescale import Instant
 
 _MOST_ITERATIONS = 12
-_SETTLED = 0.05  # the change of cost, in sigmas, at which the fit stops
+_SETTLED = 0.02  # the share by which the cost still changes when the fit stops
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,100 +43,82 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    guess: Ephemeris,
-    near: Ephemeris,
-    drag: Drag,
-    constraints: Sequence[Constraint],
-    ballistic_prior: tuple[float, float],
+    guess: Ephemeris, near: Ephemeris, drag: Drag, constraints: Sequence[Constraint], bounds: tuple[float, float] | None
 ) -> Estimate:
-    """Fit the state at the time of `guess`. `near` is a path close to the answer, for the air along it."""
-    integrator = java("orekit.propagation.conversion.DormandPrince853IntegratorBuilder")(1e-3, INTEGRATION_STEP_S, 1e9)
+    """Fit the state at the time of `guess`, and the ballistic coefficient within `bounds` if there are any.
+
+    `near` is a path close to the answer, for the air along it.
+    """
+    found = _fit(guess, near, drag, constraints, bounds)
+    if bounds is None or bounds[0] * 1.001 < found.ballistic_m2_kg < bounds[1] / 1.001:
+        return found
+    # The sessions hardly feel the drag. Each step assumed that it could move further, so fit again with it held.
+    return _fit(guess, near, replace(drag, ballistic_m2_kg=found.ballistic_m2_kg), constraints, None)
+
+
+def _fit(
+    guess: Ephemeris, near: Ephemeris, drag: Drag, constraints: Sequence[Constraint], bounds: tuple[float, float] | None
+) -> Estimate:
+    conversion = "orekit.propagation.conversion"
+    integrator = java(f"{conversion}.DormandPrince853IntegratorBuilder")(INTEGRATION_STEP_S, INTEGRATION_STEP_S, 1e9)
     angle = java("orekit.orbits.PositionAngleType").TRUE
-    builder = java("orekit.propagation.conversion.NumericalPropagatorBuilder")(
-        inertial_orbit(guess), integrator, angle, 1.0
-    )
+    builder = java(f"{conversion}.NumericalPropagatorBuilder")(inertial_orbit(guess), integrator, angle, 1.0)
     builder.setMass(1.0)
     forces = all_forces(drag, near)
     for force in forces:
         builder.addForceModel(force)
     ballistic = forces[-1].getParameterDriver("drag coefficient")
-    ballistic.setSelected(True)
-    ballistic.setMinValue(BALLISTIC_BOUNDS_M2_KG[0])
-    ballistic.setMaxValue(BALLISTIC_BOUNDS_M2_KG[1])
+    if bounds:
+        ballistic.setSelected(True)
+        ballistic.setMinValue(bounds[0])
+        ballistic.setMaxValue(bounds[1])
 
-    optimizer = java("hipparchus.optim.nonlinear.vector.leastsquares.GaussNewtonOptimizer")(
-        java("hipparchus.linear.QRDecomposer")(1e-15), False
-    )
+    def has_converged(_: int, before: Java, after: Java) -> bool:
+        """An iteration costs seconds, so one that ends within the errors is not confirmed by another."""
+        return bool(after.getRMS() < 1.5 or abs(before.getCost() - after.getCost()) < _SETTLED * after.getCost())
+
+    decomposer = java("hipparchus.linear.QRDecomposer")(1e-15)
+    optimizer = java("hipparchus.optim.nonlinear.vector.leastsquares.GaussNewtonOptimizer")(decomposer, False)
     estimator = java("orekit.estimation.leastsquares.BatchLSEstimator")(optimizer, [builder])
     estimator.setMaxIterations(_MOST_ITERATIONS)
-    estimator.setMaxEvaluations(2 * _MOST_ITERATIONS)
-    estimator.setConvergenceChecker(
-        jvm.implement(
-            "hipparchus.optim.ConvergenceChecker", converged=lambda _, a, b: abs(a.getCost() - b.getCost()) < _SETTLED
-        )
-    )
+    estimator.setMaxEvaluations(_MOST_ITERATIONS)
+    estimator.setConvergenceChecker(jvm.implement("hipparchus.optim.ConvergenceChecker", converged=has_converged))
     for constraint in constraints:
-        estimator.addMeasurement(_state_measurement(constraint))
-    estimator.addMeasurement(_parameter_measurement(constraints[0].time, ballistic, *ballistic_prior))
+        estimator.addMeasurement(_measurement(constraint))
     try:
-        fitted = estimator.estimate()[0].getInitialState()
+        row = earth_fixed_state(estimator.estimate()[0].getInitialState())
         covariance = np.array(estimator.getPhysicalCovariances(1e-15).getData())[:6, :6]
     except jvm.java_errors() as error:
-        raise PasstimeError(
-            f"The orbit fit did not converge: {error}. Check the sessions with `passtime lag`."
-        ) from None
-    row = earth_fixed_state(fitted)
+        cause = f"The orbit fit did not converge ({error}). Check the sessions with `passtime lag`."
+        raise PasstimeError(cause) from None
     state = Ephemeris(times=guess.times[:1], position_m=row[None, :3], velocity_m_s=row[None, 3:])
     return Estimate(state, float(ballistic.getValue()), covariance, int(estimator.getIterationsCount()))
 
 
-def _state_measurement(constraint: Constraint) -> Java:
+def _measurement(constraint: Constraint) -> Java:
+    """The constraint as Orekit's measurement, with unit sigmas."""
     inertial, earth_fixed = frames()
-    jacobian = jvm.doubles(np.zeros((6, 6)))
-    transform = inertial.getTransformTo(earth_fixed, jvm.date(constraint.time))
-    transform.getJacobian(java("orekit.utils.CartesianDerivativesFilter").USE_PV, jacobian)
-
-    def fill(estimated: Java, state: Java) -> None:
-        estimated.setEstimatedValue(jvm.doubles(constraint.weights @ (earth_fixed_state(state) - constraint.reference)))
-        estimated.setStateDerivatives(0, jvm.doubles(constraint.weights @ np.array(jacobian)))
-
-    return _measurement(constraint.time, constraint.values, fill)
-
-
-def _parameter_measurement(time: Instant, driver: Java, mean: float, sigma: float) -> Java:
-    def fill(estimated: Java, _: Java) -> None:
-        estimated.setEstimatedValue(jvm.doubles(np.array([driver.getValue() / sigma])))
-        estimated.setStateDerivatives(0, jvm.doubles(np.zeros((1, 6))))
-        estimated.setParameterDerivatives(driver, jvm.date(time), jvm.doubles(np.array([1 / sigma])))
-
-    return _measurement(time, np.array([mean / sigma]), fill, driver)
-
-
-def _measurement(time: Instant, values: Floats, fill: Java, *drivers: Java) -> Java:
-    """Orekit's measurement, with unit sigmas, whose theory `fill` supplies."""
-    ones, date = jvm.doubles(np.ones(len(values))), jvm.date(time)
-    satellites, parameters = (
-        jvm.listed([java("orekit.estimation.measurements.ObservableSatellite")(0)]),
-        jvm.listed(drivers),
-    )
+    date, jacobian = jvm.date(constraint.time), jvm.doubles(np.zeros((6, 6)))
+    to_earth = inertial.getTransformTo(earth_fixed, date)
+    to_earth.getJacobian(java("orekit.utils.CartesianDerivativesFilter").USE_PV, jacobian)
+    ones, satellite = np.ones(len(constraint.values)), java("orekit.estimation.measurements.ObservableSatellite")(0)
 
     def evaluate(iteration: int, count: int, states: Java) -> Java:
-        estimated = java("orekit.estimation.measurements.EstimatedMeasurement")(
-            measurement, iteration, count, states, []
-        )
-        fill(estimated, states[0])
-        return estimated
+        found = java("orekit.estimation.measurements.EstimatedMeasurement")(measurement, iteration, count, states, [])
+        found.setEstimatedValue(jvm.doubles(constraint.weights @ (earth_fixed_state(states[0]) - constraint.reference)))
+        found.setStateDerivatives(0, jvm.doubles(constraint.weights @ np.array(jacobian)))
+        return found
 
     measurement = jvm.implement(
         "orekit.estimation.measurements.ObservedMeasurement",
         estimate=evaluate,
         getDate=lambda: date,
-        getDimension=lambda: len(values),
-        getObservedValue=lambda: jvm.doubles(values),
-        getTheoreticalStandardDeviation=lambda: ones,
-        getBaseWeight=lambda: ones,
-        getSatellites=lambda: satellites,
-        getParametersDrivers=lambda: parameters,
+        getDimension=lambda: len(ones),
+        getObservedValue=lambda: jvm.doubles(constraint.values),
+        getTheoreticalStandardDeviation=lambda: jvm.doubles(ones),
+        getBaseWeight=lambda: jvm.doubles(ones),
+        getSatellites=lambda: jvm.listed([satellite]),
+        getParametersDrivers=lambda: jvm.listed([]),
         isEnabled=lambda: True,
     )
     return measurement

@@ -26,7 +26,7 @@ def fit_elements(path: Ephemeris, epoch: Instant, end: Instant) -> Elements:
 
     def misfit(trial: Floats, count: int) -> Floats:
         flown = teme_states(_elements(np.append(trial, x[len(trial) :]), epoch), times[:count])[0]
-        return np.nan_to_num(flown - position[:count], nan=_LOST_M).ravel()
+        return np.ravel(np.nan_to_num(flown - position[:count], nan=_LOST_M))
 
     def slopes(trial: Floats, count: int) -> Floats:
         steps = _NUDGE * np.eye(len(trial))

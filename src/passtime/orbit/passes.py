@@ -43,7 +43,7 @@ class Passes:
 
 
 class Sky:
-    """The sine of the elevation over many stations at once. It stays smooth through the zenith, as the angle does not."""
+    """The sine of the elevation over many stations at once. Unlike the angle, it is smooth through the zenith."""
 
     def __init__(self, path: Ephemeris, stations: Sequence[Station]) -> None:
         self.path, self.stations = path, stations

@@ -52,9 +52,9 @@ class Orbit:
             raise InputError(
                 self.file,
                 self.line,
-                f"this is not a low orbit: its perigee is {perigee_km:,.0f} km and its eccentricity {eccentricity:.3f}. "
-                f"passtime takes perigees from {low:,.0f} to {high:,.0f} km and eccentricities under "
-                f"{LOW_ECCENTRICITY}.{fate}",
+                f"this is not a low orbit: its perigee is {perigee_km:,.0f} km and its eccentricity "
+                f"{eccentricity:.3f}. passtime takes perigees from {low:,.0f} to {high:,.0f} km and eccentricities "
+                f"under {LOW_ECCENTRICITY}.{fate}",
             )
 
 

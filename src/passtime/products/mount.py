@@ -37,7 +37,7 @@ def steer(mount: Mount, azimuth_deg: Floats, elevation_deg: Floats, step_s: floa
     azimuths = np.hstack([(azimuth_deg[:, None] + side) % 360 + _TURNS for side in (0, 180)])
     elevations = np.repeat(np.column_stack([elevation_deg, 180 - elevation_deg]), len(_TURNS), axis=1)
     allowed = _within(azimuths, mount.azimuth_limits_deg) & _within(elevations, mount.elevation_limits_deg)
-    reachable, useful = allowed.any(axis=1), allowed.any(axis=0)
+    reachable, useful = np.asarray(allowed.any(axis=1)), allowed.any(axis=0)
     if not reachable.any():
         return Steering(reachable, np.empty(0), np.empty(0), len(reachable) * step_s)
     azimuths, elevations, allowed = (a[reachable][:, useful] for a in (azimuths, elevations, allowed))

@@ -59,13 +59,13 @@ def _dated(axes: Axes, as_of: Instant | None = None) -> None:
     locator = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
-        ConciseDateFormatter(
+        ConciseDateFormatter(  # type: ignore[no-untyped-call]
             locator,
             formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"],
             zero_formats=["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
             show_offset=False,
         )
-    )  # type: ignore[no-untyped-call]
+    )
     if as_of is not None:
         axes.axvline(to_datetime64(np.array([as_of]))[0], color=GREY, lw=1, ls=":")
 

@@ -25,7 +25,7 @@ def track(corrected: Corrected, days: float | None = None) -> Export:
         lines.append(np.vstack([opening, piece]))
         if following is not None:  # both lines meet on the antimeridian itself
             edge = np.copysign(180, piece[-1, 0])
-            step = following + [2 * edge, 0, 0, 0] - piece[-1]
+            step = following + np.array([2 * edge, 0, 0, 0]) - piece[-1]
             crossing = piece[-1] + step * (edge - piece[-1, 0]) / step[0]
             lines[-1], opening = np.vstack([lines[-1], crossing]), (crossing * [-1, 1, 1, 1])[None]
     features = []

@@ -21,14 +21,17 @@ from passtime.tracking.tracks import Kind
 
 # No force model follows a real satellite for days. Without these floors a precise session would bend the whole orbit.
 _MODEL_ERROR = np.array([8.0, 8.0, 8.0, 0.008, 0.008, 0.008])
-_MODEL_LAG_S = 0.02
+MODEL_LAG_S = 0.02
 _NUDGES = np.array([10.0, 10.0, 10.0, 0.05, 0.05, 0.05])
 _SPREADS = np.array([3000.0, 3000.0, 3000.0, 3.0, 3.0, 3.0])
 _REACH_S = 30 * MINUTE
 
 
-def constrain(session: Session, lag: Lag, path: Ephemeris, settings: FitSettings) -> Constraint:
-    """Linearise about `path`, shifted by the session's lag against it."""
+def constrain(session: Session, lag: Lag, path: Ephemeris, settings: FitSettings, scatter_s: float) -> Constraint:
+    """Linearise about `path`, shifted by the session's lag against it.
+
+    `scatter_s` is how far the sessions are seen to stray from a smooth curve. It widens the floors.
+    """
     times = lag.time + STEP_S * np.arange(-_REACH_S // STEP_S, _REACH_S // STEP_S + 1)
     position, velocity = path.state(times, lag.lag_s)
     local = Ephemeris(times=times, position_m=position, velocity_m_s=velocity)
@@ -53,7 +56,8 @@ def constrain(session: Session, lag: Lag, path: Ephemeris, settings: FitSettings
     late = (
         np.hstack(local.state(np.array([lag.time]), 1.0))[0] - np.hstack(local.state(np.array([lag.time]), -1.0))[0]
     ) / 2
-    blur = np.linalg.inv(np.eye(6) + information @ (np.diag(_MODEL_ERROR**2) + _MODEL_LAG_S**2 * np.outer(late, late)))
+    floors = scatter_s**2 * (np.diag((_MODEL_ERROR / MODEL_LAG_S) ** 2) + np.outer(late, late))
+    blur = np.linalg.inv(np.eye(6) + information @ floors)
     return _whitened(lag.time, reference, blur @ information, blur @ projection)
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -42,9 +43,8 @@ class Session:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two sessions that give the same fit."""
-        times = np.array([self.start, self.end])
         digest = hashlib.sha256(f"{self.station.name} {self.station.mask_deg} {self.source}".encode())
-        digest.update(np.array(self.station.route.geodetic(np.linspace(*times, 200))).tobytes())
+        digest.update(np.array(self.station.route.geodetic(np.linspace(self.start, self.end, 200))).tobytes())
         for track in self.tracks:
             digest.update(f"{track.kind} {track.link}".encode() + track.times.tobytes() + track.values.tobytes())
         return digest.hexdigest()[:20]
@@ -78,7 +78,7 @@ def _passes(tracks: Sequence[Track]) -> list[list[Track]]:
     for track in tracks:
         piece = np.searchsorted(starts, track.times, side="right") - 1
         edges = np.flatnonzero(np.diff(piece, prepend=-1, append=-2))
-        for first, last in zip(edges[:-1], edges[1:], strict=True):
+        for first, last in pairwise(edges):
             pieces[piece[first]].append(track[first:last])
     return pieces
 

@@ -20,4 +20,4 @@ def kp_from_ap(ap: Floats) -> Floats:
 
 def to_thirds(kp: Floats) -> Floats:
     """Observed Kp comes in thirds, which providers print as 2.3, 2.33 or 2.333."""
-    return np.round(kp * 3) / 3
+    return np.asarray(np.round(kp * 3) / 3)

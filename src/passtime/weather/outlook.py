@@ -59,7 +59,7 @@ def project_flux(past: Floats, days: int) -> Floats:
 
 
 def project_kp(past: Floats, intervals: int) -> Floats:
-    """Let Kp relax to its mean over the last solar rotation: half the excess goes in hours, the rest in a day or two."""
+    """Let Kp relax to its mean over the last solar rotation: half the excess goes in hours, the rest in days."""
     level = past[-8 * 27 :].mean()
     ahead = np.arange(1, intervals + 1)
     last, day = past[-1] - level, past[-8:].mean() - level

@@ -109,7 +109,7 @@ def lay_out(records: IndexRecords, first_day: int) -> list[Floats]:
 
 
 def _without_flares(flux: Floats) -> tuple[Floats, Ints]:
-    """A flare during the measurement inflates a day's flux without heating the air. Use the median of the three before."""
+    """A flare inflates a day's flux without heating the air. The median of the three days before stands in."""
     days = np.flatnonzero(np.isfinite(flux))
     if len(days) < 4:
         return flux, days[:0]
