@@ -3,9 +3,6 @@
 from datetime import timedelta
 from typing import Any, cast
 
-from passtime.flows.daily import daily, new_files, rerun
-from passtime.flows.history import backfill
-from passtime.flows.studies import backtest, refine
 from prefect import Flow
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.deployments.runner import RunnerDeployment
@@ -13,6 +10,9 @@ from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
 from passtime.errors import PasstimeError
+from passtime.flows.daily import daily, new_files, rerun
+from passtime.flows.history import backfill
+from passtime.flows.studies import backtest, refine
 from passtime.lake.config import ScheduleConfig
 from passtime.lake.store import Lake
 

@@ -2,15 +2,15 @@
 
 from datetime import datetime
 
-from passtime.flows.fleet import Outcome, SatellitesFailedError, correct_all
-from passtime.flows.parameters import moment, named_for, open_lake
-from passtime.tasks.audit import alert
-from passtime.tasks.indices import download_indices, fill_with_weekly_means
-from passtime.tasks.publishing import index_the_fleet
 from prefect import flow
 
 from passtime.errors import describe
+from passtime.flows.fleet import Outcome, SatellitesFailedError, correct_all
+from passtime.flows.parameters import moment, named_for, open_lake
 from passtime.lake.dossier import choose_satellites, load_config, with_new_files
+from passtime.tasks.audit import alert
+from passtime.tasks.indices import download_indices, fill_with_weekly_means
+from passtime.tasks.publishing import index_the_fleet
 from passtime.timescale import iso
 
 

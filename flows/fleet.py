@@ -4,17 +4,17 @@ import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from passtime.flows.satellite import correct_satellite
-from passtime.tasks.audit import alert
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from passtime.errors import PasstimeError, describe
+from passtime.flows.satellite import correct_satellite
 from passtime.lake.config import ExecutionConfig
 from passtime.lake.store import Lake
 from passtime.notices import Notice
+from passtime.tasks.audit import alert
 from passtime.timescale import Instant, iso, to_datetime
 
 _THREADS = 2  # one computes while the other waits for the server

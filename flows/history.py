@@ -4,15 +4,15 @@ import logging
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from passtime.flows.daily import daily
-from passtime.flows.fleet import Outcome, SatellitesFailedError
-from passtime.flows.parameters import moment, open_lake
-from passtime.tasks.audit import step
 from prefect import flow
 
 from passtime.errors import PasstimeError
+from passtime.flows.daily import daily
+from passtime.flows.fleet import Outcome, SatellitesFailedError
+from passtime.flows.parameters import moment, open_lake
 from passtime.lake import repair
 from passtime.lake.dossier import choose_satellites, load_config
+from passtime.tasks.audit import step
 from passtime.timescale import to_datetime
 
 MOST_DATES = 2000

@@ -2,7 +2,13 @@
 
 from datetime import datetime
 
+from prefect import flow, get_run_logger
+
+from passtime.errors import PasstimeError
 from passtime.flows.parameters import moment, named_for, open_lake
+from passtime.lake.dossier import Dossier
+from passtime.lake.runs import begin
+from passtime.notices import Notice
 from passtime.tasks.correction import (
     estimate_lags,
     forecast_passes,
@@ -14,12 +20,6 @@ from passtime.tasks.correction import (
 )
 from passtime.tasks.publishing import plot_lag, publish
 from passtime.tasks.studies import fit_orbit, is_refinement_due
-from prefect import flow, get_run_logger
-
-from passtime.errors import PasstimeError
-from passtime.lake.dossier import Dossier
-from passtime.lake.runs import begin
-from passtime.notices import Notice
 
 
 @flow(name="correct satellite", flow_run_name=lambda: named_for("satellite"), persist_result=False)

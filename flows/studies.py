@@ -2,14 +2,14 @@
 
 from datetime import datetime
 
+from prefect import flow
+
 from passtime.flows.parameters import moment, named_for, open_lake
+from passtime.lake.dossier import Dossier
+from passtime.lake.runs import Run, new_run_id
 from passtime.tasks.correction import read_inbox
 from passtime.tasks.indices import download_indices
 from passtime.tasks.studies import fit_orbit, replay_history
-from prefect import flow
-
-from passtime.lake.dossier import Dossier
-from passtime.lake.runs import Run, new_run_id
 
 
 def _prepare(dossier: Dossier) -> Run:

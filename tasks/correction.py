@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 
-from passtime.tasks.audit import leave, markdown_table, plain, step, warn
 from prefect import get_run_logger
 from prefect.runtime import flow_run
 
@@ -20,6 +19,7 @@ from passtime.lake.dossier import Dossier
 from passtime.lake.indices import load_outlook
 from passtime.lake.runs import Run, notices_to_json
 from passtime.notices import Notice
+from passtime.tasks.audit import leave, markdown_table, plain, step, warn
 from passtime.timescale import DAY, HOUR, brief
 from passtime.tracking.fit import estimate_lag
 from passtime.tracking.lag import Status, lag_table

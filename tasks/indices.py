@@ -1,12 +1,11 @@
 """The steps that all satellites share."""
 
-from passtime.tasks.audit import leave, markdown_table, step, warn
-
 from passtime.lake import indices
 from passtime.lake.dossier import load_config
 from passtime.lake.store import Lake
 from passtime.notices import Notice
 from passtime.tables import utc
+from passtime.tasks.audit import leave, markdown_table, step, warn
 from passtime.timescale import DAY, Instant
 
 

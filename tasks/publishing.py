@@ -1,6 +1,5 @@
 """What leaves a run: its plot, the outbox, alerts, and the index of the fleet."""
 
-from passtime.tasks.audit import alert, leave, step
 from prefect import get_run_logger
 
 from passtime.errors import PasstimeError
@@ -12,6 +11,7 @@ from passtime.lake.exports import FILE_NAMES, export, write_fleet_index
 from passtime.lake.runs import Run
 from passtime.lake.store import Lake
 from passtime.notices import Topic
+from passtime.tasks.audit import alert, leave, step
 from passtime.timescale import iso
 
 ALERTED = (Topic.DECAY, Topic.MANOEUVRE, Topic.PASS_AT_RISK, Topic.BAD_INPUT, Topic.STALE_INPUT)

@@ -1,6 +1,5 @@
 """The steps that look back over many sessions: a new orbit, and a backtest."""
 
-from passtime.tasks.audit import leave, markdown_table, plain, step
 from prefect import get_run_logger
 
 from passtime.forecast.backtest import backtest
@@ -10,6 +9,7 @@ from passtime.lake.disk import write_atomically
 from passtime.lake.dossier import Dossier
 from passtime.lake.runs import Run
 from passtime.products.refinement import refinement_opm, verdict
+from passtime.tasks.audit import leave, markdown_table, plain, step
 from passtime.timescale import DAY, to_datetime
 from passtime.tracking.lag import lag_table
 

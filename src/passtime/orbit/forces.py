@@ -63,7 +63,7 @@ def _moon(start: Instant, end: Instant) -> Java:
             field_vector = java("hipparchus.geometry.euclidean.threed.FieldVector3D")
             return field_vector(date.getField(), position(date.toAbsoluteDate(), _inertial))
         elapsed = date.durationFrom(first)
-        hour = round(elapsed / HOUR)
+        hour = min(max(round(elapsed / HOUR), 0), len(rows) - 1)  # `near` may have come down first
         x, y, z, vx, vy, vz = rows[hour]
         past = elapsed - hour * HOUR
         return vector(x + vx * past, y + vy * past, z + vz * past)
@@ -86,7 +86,7 @@ def _air(drag: Drag, near: Ephemeris) -> Java:
         steps = date.durationFrom(first) / STEP_S
         row = min(max(int(steps), 0), last_row)
         log_density, radius, per_metre, log_change, radius_change = rows[row]
-        part = steps - row
+        part = min(max(steps - row, 0.0), 1.0)
         above = position.getNorm() - radius - radius_change * part
         return math.exp(min(log_density + log_change * part - above * per_metre, _DENSEST_LOG))
 

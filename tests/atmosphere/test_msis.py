@@ -1,0 +1,41 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pymsis
+import pytest
+from pytest import approx
+
+import world
+from passtime.atmosphere.model import Places
+from passtime.atmosphere.msis import Msis
+from passtime.formats.times import parse_time
+from passtime.weather.kp import ap_from_kp
+from passtime.weather.series import with_weekly_means
+
+HINDSIGHT = with_weekly_means(world.records(), parse_time("2024-07-01"))
+
+
+def density(name, count=1):
+    values = (parse_time("2024-05-11T04:00Z"), np.radians(60), np.radians(-100), 450.0)
+    places = Places(**{key: np.full(count, v) for key, v in zip(Places.__annotations__, values, strict=True)})
+    return Msis(name).density(places, Msis(name).drivers(HINDSIGHT, places.time)).kg_m3
+
+
+@pytest.mark.parametrize(("name", "version"), [("nrlmsise-00", 0), ("nrlmsis-2.1", 2.1)])
+def test_the_model_gets_degrees_yesterdays_flux_and_the_storms_history(name, version):
+    table = pd.read_csv(world.INDICES, index_col="date")
+    ap = ap_from_kp(table.loc[:"2024-05-11", "kp1":].to_numpy().ravel())
+    back = ap[-7::-1]  # from 03-06 UT on the 11th
+    history = [ap[-8:].mean(), *back[:4], back[4:12].mean(), back[12:20].mean()]
+    flux, mean = table.f107_observed_sfu["2024-05-10"], table.f107_observed_sfu["2024-04-01":"2024-06-20"].mean()
+    moment = np.datetime64("2024-05-11T04:00")
+    direct = pymsis.calculate(moment, -100, 60, 450, flux, mean, [history], version=version, geomagnetic_activity=-1)
+    assert density(name)[0] == approx(direct[0, 0], rel=2e-3, abs=0)
+
+
+def test_threads_do_not_share_the_fortrans_state():
+    names = ["nrlmsise-00", "nrlmsis-2.1"] * 8
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda name: density(name, 300), names))
+    assert np.array_equal(together, [density(name, 300) for name in names])

@@ -1,0 +1,66 @@
+import os
+from pathlib import Path
+
+from passtime.environment import single_threaded_algebra, without_telemetry
+
+single_threaded_algebra()
+without_telemetry()
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.register_profile("fuzz", deadline=None, database=None, max_examples=3000)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+# Whoever runs the tests may have a server and a lake of their own.
+for name in [name for name in os.environ if name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PASSTIME_LAKE")]:
+    del os.environ[name]
+CLEAN_ENVIRONMENT = dict(os.environ)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Real orbits and recordings, which the repository may not hold."""
+    folder = os.environ.get("PASSTIME_TEST_DATA")
+    if not folder:
+        pytest.skip("needs real data: set PASSTIME_TEST_DATA")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def clean_environment():
+    """For a process that is to find no Prefect server."""
+    return CLEAN_ENVIRONMENT
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """A real Prefect server. Prefect reads its settings at import, so no test module imports it at the top."""
+    from passtime.deployments.server import prefect_api
+    from passtime.lake.store import Lake
+
+    with prefect_api(Lake.create(tmp_path_factory.mktemp("server")), lambda: None) as (url, _):
+        yield url
+
+
+@pytest.fixture
+def cli(capsys):
+    """The command line, in this process."""
+    from lakes import Done
+    from passtime.cli import main
+
+    def call(*arguments):
+        capsys.readouterr()
+        code = main([str(argument) for argument in arguments])
+        return Done(code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def lake(tmp_path):
+    """The simulated satellite's lake, before any run."""
+    from lakes import make_lake
+
+    return make_lake(tmp_path / "lake")

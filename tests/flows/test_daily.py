@@ -1,0 +1,208 @@
+"""The daily flow on a real Prefect server."""
+
+import json
+from datetime import timedelta
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+import lakes
+import world
+from lakes import ask, configure, eventually, run, shown
+from passtime import api
+from passtime.lake.runs import Run
+
+pytestmark = pytest.mark.usefixtures("server")
+
+
+def flow_run_of(url, done):
+    wanted = {"id": {"any_": [done.rows("runs")[0]["flow_run_id"]]}}
+    return ask(url, "flow_runs/filter", flow_runs=wanted)[0], wanted
+
+
+def test_the_lake_gives_the_forecast_that_the_files_give(cli, lake):
+    inbox, before = lake.inbox("sim"), lakes.snapshot(lake.root / "inbox")
+    done = run(cli, lake, 3)
+    assert (done.code, " s early, ± " in done.out) == (0, True)
+    direct = api.forecast(
+        inbox / "first.tle",
+        sessions=inbox / "home",
+        station=world.PLACE,
+        indices=world.INDICES,
+        as_of=world.at(3),
+        days=3,
+    )
+    table = shown(cli, lake)
+    assert list(table) == list(direct)
+    for name in ("correction_s", "sigma_s"):
+        assert table[name].to_numpy() == approx(direct[name].to_numpy(), abs=1e-4)
+    assert (lake.outbox("sim") / "forecast.csv").read_text() == cli(
+        "show", "sim", "--lake", lake.root, "--format", "csv"
+    ).out
+    assert lakes.snapshot(lake.root / "inbox") == before
+
+
+def test_a_rerun_is_the_same_even_after_later_data_came(cli, tmp_path):
+    lake, full = lakes.make_lake(tmp_path / "a", days=2), lakes.make_lake(tmp_path / "b", days=4)
+    run(cli, lake, 2)
+    first = shown(cli, lake)
+    for name, text in world.session_files(4).items():
+        (lake.inbox("sim") / "home" / name).write_text(text)
+    (lake.inbox("sim") / "later.tle").write_text(world.tle(epoch=world.EPOCH + timedelta(days=2.5)))
+    for each in (lake, full):
+        run(cli, each, 2)
+        assert shown(cli, each).equals(first)
+    assert len(Run.history(lake, "sim")) == 2
+
+
+def test_an_earlier_run_adds_history_and_leaves_show_and_the_outbox_alone(cli, lake):
+    run(cli, lake, 3)
+    latest, outbox = shown(cli, lake), lakes.snapshot(lake.outbox("sim"))
+    done = cli("backfill", "--start", world.at(1), "--end", world.at(2), "--lake", lake.root)
+    assert done.code == 0
+    assert pd.read_parquet(lake.folder("forecasts")).as_of_utc.nunique() == 3
+    assert shown(cli, lake).equals(latest)
+    assert lakes.snapshot(lake.outbox("sim")) == outbox
+
+
+def test_a_corrected_file_and_an_exclusion_are_picked_up(cli, lake):
+    last = max((lake.inbox("sim") / "home").iterdir())
+    right = last.read_text()
+    wrong = pd.read_csv(last)
+    wrong.assign(time_utc=[world.stamp(t + 20) for t in world.seconds(wrong.time_utc)]).to_csv(last, index=False)
+    assert "is set aside" in run(cli, lake, 3).err
+    last.write_text(right)
+    assert "is set aside" not in run(cli, lake, 3).err
+    used = Run.latest(lake, "sim").rows("solutions")[0]["sessions"]
+    configure(lake, f"exclude = [{{ time_utc = {wrong.time_utc[5]} }}]")
+    run(cli, lake, 3)
+    assert Run.latest(lake, "sim").rows("solutions")[0]["sessions"] == used - 1 == len(world.session_files()) - 1
+
+
+def test_the_ui_holds_the_audit_trail_and_yesterdays_score(cli, lake, server):
+    (lake.inbox("sim") / "bad.csv").write_text("time_utc,range_m\n2024-04-08T01:00:00Z,far\n")
+    run(cli, lake, 2)
+    assert 'inbox/sim/bad.csv:2: range_m: "far" is not a number' in run(cli, lake, 3).err
+    assert shown(cli, lake).warning.str.contains("bad.csv:2").all()
+    latest = Run.latest(lake, "sim")
+    scores = latest.frame("scores")
+    assert 0 < scores.error_s.abs().max() < 0.5 < scores.uncorrected_error_s.abs().min()
+
+    flow_run, wanted = flow_run_of(server, latest)
+    assert (flow_run["name"], flow_run["state_type"]) == ("sim as of 2024-04-11 00:00", "COMPLETED")
+    artifacts = {a["key"]: a["data"] for a in ask(server, "artifacts/filter", flow_runs=wanted)}
+    assert set(artifacts) == {"sim-sessions", "sim-score", "sim-forecast"}
+    assert all(words in artifacts["sim-forecast"] for words in ("first.tle", "bad.csv:2", "Solved"))
+    assert "rejected" in artifacts["sim-sessions"]
+
+
+def test_one_satellites_failure_stops_no_other_is_not_green_and_reaches_the_webhook(cli, tmp_path, server):
+    from passtime.deployments.alerts import set_webhook
+
+    lake = lakes.make_lake(tmp_path / "lake", ["fallen", "well"])
+    (lake.inbox("fallen") / "first.tle").write_text(world.tle(0.05, revolutions=16.2))
+    with lakes.web({"/hook": b"ok"}) as (url, seen):
+        set_webhook(f"{url}/hook")
+        done = run(cli, lake, 6)
+        posted = eventually(
+            lambda: len(seen) >= 2 and {(p["satellite"], p["kind"]) for p in (json.loads(b) for _, b in seen)}
+        )
+        set_webhook(None)
+    assert done.code == 1
+    assert "fallen failed: The satellite has decayed" in done.err
+    assert len(shown(cli, lake, "well")) > 5
+    assert posted == {("fallen", "failure"), ("well", "stale-input")}
+    states = {
+        r["name"].split()[0]: r["state_type"] for r in ask(server, "flow_runs/filter", sort="START_TIME_DESC", limit=3)
+    }
+    assert states == {"fleet": "FAILED", "fallen": "FAILED", "well": "COMPLETED"}
+    index = (lake.root / "outbox/index.html").read_text()
+    assert index.index("fallen") < index.index(">well")
+
+
+def test_a_burn_and_a_pass_at_risk_emit_events(cli, lake, server):
+    lake.config_path.write_text(lake.config_path.read_text().replace("height_m", "tolerance_s = 0.1\nheight_m"))
+    for rise, top, fall in world.true_passes()[world.true_passes()[:, 0] > 3 * 86400][:5]:
+        pushed = world.Flight(world.tle(1.4 * world.BSTAR), late_s=3 * 0.3 / 7600 * (top - 3 * 86400))
+        pushed.doppler(rise, fall).to_csv(lake.inbox("sim") / f"{rise:.0f}.csv", index=False)
+    assert "Probable manoeuvre of +" in run(cli, lake, (fall + 600) / 86400).err
+    assert shown(cli, lake).warning.str.contains("manoeuvre").all()
+    for kind in ("manoeuvre", "pass-at-risk"):
+        wanted = {"event": {"name": [f"passtime.{kind}"]}}
+        assert (
+            eventually(lambda w=wanted: ask(server, "events/filter", filter=w)["events"])[0]["payload"]["satellite"]
+            == "sim"
+        )
+
+
+def test_the_outbox_gets_each_product_asked_for(cli, tmp_path):
+    products = 'products = ["pointing", "commands", "tle", "omm", "oem", "track", "polynomial"]\n'
+    lake = lakes.make_lake(tmp_path / "lake", settings=f'plots = false\ndays = 1\ncommands = "list.csv"\n{products}')
+    (lake.inbox("sim") / "list.csv").write_text(f"time_utc,command\n{world.at(3.5)},ON\n")
+    assert run(cli, lake, 3).code == 0
+    assert len(lakes.snapshot(lake.outbox("sim"))) == 8
+    (lake.inbox("sim") / "list.csv").write_text("time_utc,command\nnoon,ON\n")
+    done = run(cli, lake, 3.1)
+    assert (done.code, "list.csv:2" in done.err) == (1, True)
+    assert not (lake.outbox("sim") / "commands.csv").exists()
+    assert shown(cli, lake).as_of_utc[0] == world.at(3.1)
+
+
+def test_the_inbox_check_runs_only_satellites_with_new_files(cli, tmp_path):
+    from passtime.flows.daily import new_files
+    from passtime.lake.runs import now
+    from passtime.timescale import to_datetime
+
+    lake = lakes.make_lake(tmp_path / "lake", ["quiet", "busy"])
+    run(cli, lake, 3)
+    (lake.inbox("busy") / "today.tle").write_text(world.tle(epoch=to_datetime(now() - 3600)))
+    for _ in range(2):
+        new_files(offline=True, lake=str(lake.root))
+    assert [len(Run.history(lake, name)) for name in ("quiet", "busy")] == [1, 2]
+
+
+def test_a_vehicle_has_sessions_and_passes_along_its_route(cli, lake):
+    route = f"time_utc,latitude_deg,longitude_deg,height_m\n{world.at(3)},49.57,34.57,150\n{world.at(4)},45,25,300\n"
+    (lake.root / "route.csv").write_text(route)
+    configure(lake, '[stations.van]\nroute = "route.csv"')
+    (lake.inbox("sim") / "home").rename(lake.inbox("sim") / "van")
+    run(cli, lake, 3)
+    arrived = shown(cli, lake).query(f"station == 'van' and aos_utc > '{world.at(4)}'")
+    real = world.Flight(world.tle(1.4 * world.BSTAR), place=(45, 25, 300)).passes(4, 6)[:, 1]
+    assert (abs(world.seconds(arrived.culmination_utc) - real) < 1.96 * arrived.sigma_s).all()
+    assert set(Run.latest(lake, "sim").frame("lags").station) == {"van"}
+
+
+def test_a_backtest_on_the_lake(cli, lake):
+    table = cli("backtest", "sim", "--days", 1.5, "--lake", lake.root, "--format", "csv").table.query(
+        "lead == '0-12 h'"
+    )
+    assert table.set_index("method").rms_s.idxmax() == "no correction"
+    assert (lake.outbox("sim") / "backtest.png").exists()
+
+
+def test_real_smog_p_doppler_through_a_lake(cli, tmp_path, data):
+    import shutil
+
+    from passtime.lake.store import Lake
+
+    folder, config = data / "doppler/smog-p_2019-12", "[satellites.smog-p]\nfrequency_hz = 437.15e6\n"
+    for number, _, latitude, longitude, height, *_ in map(str.split, (folder / "sites.txt").read_text().splitlines()):
+        if number.isdecimal():
+            config += f'[stations."{number}"]\nlatitude_deg = {float(latitude)}\nlongitude_deg = {float(longitude)}\nheight_m = {height}\n'
+    lake = Lake.create(tmp_path, config)
+    shutil.copytree(folder / "data", lake.inbox("smog-p"))
+    shutil.copy(folder / "first.tle", lake.inbox("smog-p"))
+    shutil.copy(data / "indices/SW-All.csv", lake.root / "inbox/indices")
+
+    assert cli("run", "--lake", lake.root, "--offline", "--as-of", "2019-12-08T12:00Z").code == 0
+    issued = Run.latest(lake, "smog-p").forecast
+    assert cli("run", "--lake", lake.root, "--offline", "--as-of", "2019-12-12").code == 0
+    last = Run.latest(lake, "smog-p").frame("lags").iloc[-1]
+    assert (last.start_utc.day, last.lag_s) == (11, approx(-35.4, abs=0.4))
+    foretold = issued[
+        (issued.station == last.station)
+        & ((issued.culmination_utc - last.culmination_utc).abs() < timedelta(minutes=5))
+    ]
+    assert foretold.correction_s.item() < 0

@@ -1,0 +1,118 @@
+"""Lakes of the simulated satellite, and the means to watch Prefect work on them."""
+
+import io
+import json
+import socket
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import NamedTuple
+
+import pandas as pd
+import requests
+
+import world
+from passtime.lake.store import Lake
+
+PASSTIME = [sys.executable, "-m", "passtime"]
+STATIONS = """\
+[indices]
+source = "none"
+forecast = "none"
+
+[stations.home]
+latitude_deg = 49.57
+longitude_deg = 34.57
+height_m = 150
+"""
+QUIET = "plots = false\nproducts = []\ndays = 3\nfrequency_hz = 437.15e6\n"
+
+
+class Done(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def table(self):
+        assert self.code == 0, self.err
+        return pd.read_csv(io.StringIO(self.out))
+
+
+def make_lake(root, names=("sim",), settings=QUIET, days=3):
+    tables = "".join(f"\n[satellites.{json.dumps(name, ensure_ascii=False)}]\n{settings}" for name in names)
+    lake = Lake.create(root, STATIONS + tables)
+    (lake.root / "inbox/indices/indices.csv").write_bytes(world.INDICES.read_bytes())
+    for name in names:
+        (lake.inbox(name) / "home").mkdir(parents=True)
+        (lake.inbox(name) / "first.tle").write_text(world.tle())
+        for file, text in world.session_files(days).items():
+            (lake.inbox(name) / "home" / file).write_text(text)
+    return lake
+
+
+def configure(lake, more):
+    """Add lines, which land in the last satellite's table unless they open another."""
+    lake.config_path.write_text(lake.config_path.read_text() + more + "\n")
+
+
+def run(cli, lake, day, *names):
+    return cli("run", *names, "--lake", lake.root, "--as-of", world.at(day), "--offline")
+
+
+def shown(cli, lake, name="sim"):
+    return cli("show", name, "--lake", lake.root, "--format", "csv").table
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def ask(url, path, **query):
+    with requests.Session() as session:
+        session.trust_env = False
+        reply = session.post(f"{url}/{path}", json=query, timeout=30)
+        reply.raise_for_status()
+        return reply.json()
+
+
+def eventually(probe, patience_s=120):
+    """What `probe` gives once it gives anything. The patience only ends a hang."""
+    deadline = time.monotonic() + patience_s
+    while not (found := probe()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return found
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def web(pages):
+    """A local HTTP server. A page is bytes or a status. Yields its address and the requests that it got."""
+    seen = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            seen.append((self.path, self.rfile.read(int(self.headers.get("Content-Length", 0)))))
+            page = pages.get(self.path, 404)
+            self.send_response(page if isinstance(page, int) else 200)
+            self.send_header("Location", "/moved")
+            self.end_headers()
+            self.wfile.write(b"" if isinstance(page, int) else page)
+
+        do_POST = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}", seen
+        server.shutdown()

@@ -1,0 +1,172 @@
+import csv
+import json
+import shutil
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from sgp4 import omm
+from sgp4.api import Satrec
+from skyfield.api import wgs84
+
+import lakes
+import world
+from passtime import jvm
+from passtime.cli import main
+from passtime.formats.tle import write_tle
+from passtime.jvm import java
+from passtime.lake.runs import Run
+from passtime.lake.store import Lake
+from passtime.orbit.ephemeris import Ephemeris
+from passtime.orbit.forces import frames
+from passtime.orbit.mean_elements import fit_elements
+from passtime.orbit.passes import find_passes
+from passtime.products.mount import direction
+from passtime.timescale import DAY
+from world import T0
+
+COMMANDS = f'''\
+note;Time UTC;command
+"<script>; ""Привет""";{world.at(4.2)};=CAM_ON
+ spaced ;{world.at(3.1)};007
+'''
+
+
+@pytest.fixture(scope="module")
+def published(server, tmp_path_factory):
+    lake = lakes.make_lake(tmp_path_factory.mktemp("published"))
+    assert main(["run", "--lake", str(lake.root), "--as-of", world.at(3)]) == 0
+    return lake
+
+
+@pytest.fixture
+def lake(published, tmp_path):
+    return Lake.open(shutil.copytree(published.root, tmp_path / "lake"))
+
+
+@pytest.fixture
+def export(cli, lake, tmp_path):
+    def call(kind, *options):
+        done = cli("export", kind, "sim", "--lake", lake.root, "--out", tmp_path / kind, *options)
+        assert done.code == 0, done.err
+        call.said = done.err
+        return tmp_path / kind
+
+    return call
+
+
+def culminations(lake, days):
+    found = world.seconds(Run.latest(lake, "sim").forecast.culmination_utc)
+    return found[found < (3 + days) * DAY]
+
+
+def test_skyfield_gets_the_forecast_from_the_tle(export, lake):
+    assert world.Flight(export("tle").read_text()).passes(3, 5)[:, 1] == approx(culminations(lake, 2), abs=0.1)
+    assert "s RMS" in export.said
+
+
+def test_large_catalogue_numbers_survive(export, lake):
+    lakes.configure(lake, "catalogue_number = 270001")
+    assert Satrec.twoline2rv(*export("tle").read_text().splitlines()[1:]).satnum == 270_001
+    fields = dict(line.split(" = ") for line in export("omm").read_text().splitlines() if " = " in line)
+    omm.initialize(from_omm := Satrec(), fields)
+    from_tle = Satrec.twoline2rv(*export("tle").read_text().splitlines()[1:])
+    assert from_omm.sgp4_tsince(1440)[1] == approx(from_tle.sgp4_tsince(1440)[1], abs=0.03)
+
+    lake.config_path.write_text(lake.config_path.read_text().replace("270001", "799500001"))
+    assert "NORAD_CAT_ID = 799500001" in export("omm").read_text()
+    export("tle")
+    assert "No TLE can hold" in export.said
+
+
+def test_orekit_gets_the_forecast_from_the_oem(export, lake):
+    earth_fixed, source = frames()[1], java("orekit.data.DataSource")(str(export("oem")))
+    segment = java("orekit.files.ccsds.ndm.ParserBuilder")().buildOemParser().parse(source).getSegments()[0]
+    flier, times = segment.getPropagator(), T0 + np.arange(3 * DAY, 4 * DAY, 60) + 17
+    position = np.array([list(flier.getPosition(jvm.date(time), earth_fixed).toArray()) for time in times])
+    path = Ephemeris(times=times, position_m=position, velocity_m_s=np.gradient(position, 60, axis=0))
+    assert find_passes(path, [world.STATION]).culmination - T0 == approx(culminations(lake, 1), abs=0.003)
+
+
+def test_an_export_in_the_inbox_does_not_become_the_plan(export, lake, cli):
+    for kind in ("tle", "omm", "oem"):
+        shutil.copy(export(kind), lake.inbox("sim"))
+    done = lakes.run(cli, lake, 3.2)
+    assert done.err.count("passtime exported it") == 3
+    assert len(lake.names("plans", "sim")) == 1
+
+
+def test_pointing_follows_the_true_satellite(export):
+    table = pd.read_csv(export("pointing", "--step", 5, "--station", "HOME"))
+    assert np.allclose(np.diff(world.seconds(table.time_utc)) % 5, 0)
+    first = table[table.revolution == table.revolution[0]]
+    times, truth = world.seconds(first.time_utc), world.truth()
+    assert direction(first.azimuth_deg, first.elevation_deg) == approx(direction(*truth.angles(times)), abs=0.003)
+    assert first.range_m.to_numpy() == approx(truth.range(times), abs=1500)
+    assert first.frequency_hz.to_numpy() == approx(
+        world.CARRIER_HZ * (1 - truth.range_rate(times) / world.LIGHT), abs=30
+    )
+
+    raised = pd.read_csv(export("pointing", "--step", 5, "--refraction", "optical")).elevation_deg - table.elevation_deg
+    assert raised[(table.elevation_deg - 10).abs().idxmin()] * 60 == approx(5.3, abs=0.2)  # the almanac's, at 10°
+    assert "the satellite is lost for" in export.said
+
+
+def test_commands_fire_where_they_were_meant_to_and_keep_all_else(export, tmp_path):
+    (tmp_path / "list.csv").write_text(COMMANDS, encoding="cp1251")
+    once = export("commands", "--commands", tmp_path / "list.csv", "--tolerance", 0.6).read_text()
+    rows = list(csv.DictReader(once.splitlines()))
+    assert [(row["note"], row["command"]) for row in rows] == [('<script>; "Привет"', "=CAM_ON"), (" spaced ", "007")]
+    assert [bool(row["timing_warning"]) for row in rows] == [True, False]
+    planned, truth = world.Flight(world.tle()), world.truth()
+    for row in rows:
+        meant, fired = world.seconds(pd.Series([row["planned_time_utc"], row["time_utc"]]))
+        apart = planned.satellite.at(planned.time(meant)).xyz.m - truth.satellite.at(truth.time(fired)).xyz.m
+        assert np.linalg.norm(apart) / 7600 < 1.96 * float(row["sigma_s"]) < abs(float(row["correction_s"]))
+
+    (tmp_path / "again.csv").write_text(once)
+    assert export("commands", "--commands", tmp_path / "again.csv", "--tolerance", 0.6).read_text() == once
+
+
+def test_mondays_commands_are_corrected_against_mondays_plan(export, lake, cli, tmp_path):
+    (tmp_path / "list.csv").write_text(COMMANDS)
+    before = pd.read_csv(export("commands", "--commands", tmp_path / "list.csv"))
+    path = world.plan_of(world.tle(1.4 * world.BSTAR)).cover(T0, T0 + 5 * DAY)
+    (lake.inbox("sim") / "second.tle").write_text(write_tle(fit_elements(path, T0 + 2.9 * DAY, T0 + 5 * DAY)))
+    assert lakes.run(cli, lake, 3).code == 0
+
+    unsure = cli(
+        "export", "commands", "sim", "--lake", lake.root, "--out", tmp_path / "x", "--commands", tmp_path / "list.csv"
+    )
+    assert (unsure.code, "--plan" in unsure.err) == (2, True)
+    old, new = (
+        pd.read_csv(export("commands", "--commands", tmp_path / "list.csv", "--plan", lake.inbox("sim") / name))
+        for name in ("first.tle", "second.tle")
+    )
+    assert old.correction_s.to_numpy() == approx(before.correction_s.to_numpy(), abs=0.3)
+    assert new.correction_s.abs().max() < 0.8 < 2 < old.correction_s.abs().min()
+
+
+def test_the_track_is_split_at_the_antimeridian_and_lies_under_the_satellite(export):
+    lines = json.loads(export("track", "--days", 0.5).read_text())["features"]
+    points = [np.array(line["geometry"]["coordinates"]) for line in lines]
+    assert all(np.abs(np.diff(line[:, 0])).max() < 180 for line in points)
+    assert [abs(line[-1, 0]) for line in points[:-1]] == [180] * (len(lines) - 1)
+    elapsed = world.seconds(pd.Series(lines[1]["properties"]["time_utc"]))[40]
+    under, planned = (
+        wgs84.subpoint_of(f.satellite.at(f.time(elapsed))) for f in (world.truth(), world.Flight(world.tle()))
+    )
+    assert points[1][40] == approx([under.longitude.degrees, under.latitude.degrees], abs=0.03)
+    offset_km = np.linalg.norm(under.itrs_xyz.km - planned.itrs_xyz.km)
+    assert lines[1]["properties"]["offset_km"][40] == approx(offset_km, rel=0.1)
+
+
+def test_the_polynomial_gives_the_forecasts_lags(export, lake):
+    found, forecast = json.loads(export("polynomial").read_text()), Run.latest(lake, "sim").forecast
+    days = (forecast.culmination_utc - pd.Timestamp(found["reference_utc"])) / timedelta(days=1)
+    assert np.polyval(found["coefficients_s"][::-1], days) == approx(
+        forecast.lag_s.to_numpy(), abs=found["worst_fit_error_s"] + 0.01
+    )
+    assert "Positive is late" in found["sign"]

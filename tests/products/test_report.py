@@ -1,0 +1,60 @@
+import re
+from html.parser import HTMLParser
+from urllib.parse import unquote
+
+import pandas as pd
+import pytest
+
+import lakes
+from passtime.products.words import correction_in_words
+
+NAME = '../<script>"Січ"=1'
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize(
+    ("correction", "sigma", "words"),
+    [(-2.43, 0.1, "2.4 s early, ± 0.2 s"), (0.512, 0.02, "0.51 s late, ± 0.04 s"), (0.01, 0.3, "on time, ± 0.6 s")],
+)
+def test_a_correction_in_words(correction, sigma, words):
+    assert correction_in_words(correction, sigma) == words
+
+
+def test_the_pages_stand_alone_and_names_stay_text(cli, server, tmp_path):
+    lake = lakes.make_lake(tmp_path / "lake", ["a well one", NAME], "days = 2\n")
+    lake.config_path.write_text(
+        lake.config_path.read_text().replace("stations.home]", 'stations."=<b>дім"]\naliases = "home"')
+    )
+    (lake.inbox(NAME) / "<img src=x>.csv").write_text("time_utc,range_m\n<script>,1\n")
+    assert [lakes.run(cli, lake, day).code for day in (2, 3)] == [0, 0]
+
+    index = Page(lake.root / "outbox/index.html")
+    assert index.text.index(NAME) < index.text.index("a well one")
+    report = Page(lake.root / "outbox" / unquote(index.addresses[1]))
+    assert not (report.tags | index.tags) & {"script", "iframe"}
+    assert all(address.startswith("data:") for address in report.addresses)
+    assert re.search(r"comes\s+\d\.\d+ s early, ± 0\.\d+ s", report.text)
+    assert all(
+        words in report.text for words in (NAME, "=<b>дім", "<img src=x>.csv:2", "interval held for", "first.tle")
+    )
+
+    assert [path.name for path in tmp_path.iterdir()] == ["lake"]
+    assert set(pd.read_parquet(lake.folder("forecasts")).satellite) == {"a well one", NAME}
+    assert set(pd.read_csv(lake.outbox(NAME) / "forecast.csv").station) == {"'=<b>дім"}
+    artifacts = lakes.ask(server, "artifacts/filter", sort="CREATED_DESC", limit=20)
+    assert any("Січ" in artifact["data"] for artifact in artifacts)
+    assert any("data:image/png" in artifact["data"] for artifact in artifacts)
+    assert not any("<" in artifact["data"] for artifact in artifacts)
