@@ -151,7 +151,8 @@ OBSERVED = {
     "penticton": "fluxdate fluxtime fluxjulian fluxcarrington fluxobsflux fluxadjflux fluxursi\n"
     "20240408 170000 2460409.2 2283.0 140 141 127\n20240408 200000 2460409.3 2283.0 125 126 113\n",
     "noaa flux": ":Product: Daily Solar Data\n2024 04 08  125  80  200  1\n",
-    "noaa kp": ":Product: Daily Geomagnetic Data\n2024 04 08 -1 1 2-1-1-1-1-1-1 2 1 1 1 0 0 0 1 0 5 2.33 1 1 1 1 1 1 1\n",
+    "noaa kp": ":Product: Daily Geomagnetic Data\n"
+    "2024 04 08 -1 1 2-1-1-1-1-1-1 2 1 1 1 0 0 0 1 0 5 2.33 1 1 1 1 1 1 1\n",
     "noaa old json": '[["time_tag", "Kp"], ["2024-04-08 00:00:00.000", "2.33"]]',
     "noaa 2026 json": '[{"time_tag": "2024-04-08T00:00:00", "Kp": 2.33}]',
 }

@@ -11,10 +11,12 @@ from sgp4.api import WGS72, Satrec
 from sgp4.exporter import export_tle
 from skyfield.api import EarthSatellite, load, wgs84
 
+from passtime import jvm
 from passtime.formats import detect
 from passtime.formats.text import Text
 from passtime.formats.text import load as load_text
 from passtime.orbit.earth import GM, RADIUS_M
+from passtime.orbit.forces import frames
 from passtime.orbit.frames import to_earth_fixed
 from passtime.orbit.plan import Plan
 from passtime.orbit.sources import StateVector
@@ -148,6 +150,21 @@ def state(perigee_km=450.0, eccentricity=0.0, inclination_deg=97.3, ballistic=0.
     return StateVector(
         file="state.opm", epoch=epoch, position_m=position[0], velocity_m_s=velocity[0], ballistic_m2_kg=ballistic
     )
+
+
+def orekit_parsers():
+    """Orekit's CCSDS readers. They ask for the Earth as a body, which it would otherwise take from JPL's files."""
+    inertial = frames()[0]
+    earth = jvm.implement(
+        "orekit.bodies.CelestialBody",
+        getName=lambda: "Earth",
+        getGM=lambda: GM,
+        getIcrfAlignedFrame=lambda: inertial,
+        getInertiallyOrientedFrame=lambda: inertial,
+    )
+    loader = jvm.implement("orekit.bodies.CelestialBodyLoader", loadCelestialBody=lambda _: earth)
+    jvm.java("orekit.bodies.CelestialBodyFactory").addCelestialBodyLoader("Earth", loader)
+    return jvm.java("orekit.files.ccsds.ndm.ParserBuilder")()
 
 
 def lags_at(times, values, sigma_s, station="home"):

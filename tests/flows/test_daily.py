@@ -190,7 +190,8 @@ def test_real_smog_p_doppler_through_a_lake(cli, tmp_path, data):
     folder, config = data / "doppler/smog-p_2019-12", "[satellites.smog-p]\nfrequency_hz = 437.15e6\n"
     for number, _, latitude, longitude, height, *_ in map(str.split, (folder / "sites.txt").read_text().splitlines()):
         if number.isdecimal():
-            config += f'[stations."{number}"]\nlatitude_deg = {float(latitude)}\nlongitude_deg = {float(longitude)}\nheight_m = {height}\n'
+            config += f'[stations."{number}"]\nlatitude_deg = {float(latitude)}\n'
+            config += f"longitude_deg = {float(longitude)}\nheight_m = {height}\n"
     lake = Lake.create(tmp_path, config)
     shutil.copytree(folder / "data", lake.inbox("smog-p"))
     shutil.copy(folder / "first.tle", lake.inbox("smog-p"))

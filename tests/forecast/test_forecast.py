@@ -1,6 +1,7 @@
 """The forecast from files, as a user asks for it."""
 
 import json
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -39,7 +40,7 @@ def errors(table, event="culmination_utc", column=1):
 
 def true_elements(day):
     path = world.plan_of(world.tle(1.4 * world.BSTAR)).cover(T0, T0 + (day + 2) * DAY)
-    return write_tle(fit_elements(path, T0 + day * DAY, T0 + (day + 2) * DAY))
+    return write_tle(replace(fit_elements(path, T0 + day * DAY, T0 + (day + 2) * DAY), catalogue_number=90001))
 
 
 @pytest.mark.parametrize("method", ["bayes", "ballistic", "indices"])
@@ -68,7 +69,7 @@ def test_changing_anything_after_as_of_changes_nothing(files, method):
 
     for path in files["sessions"].iterdir():
         table = pd.read_csv(path)
-        table.loc[table.time_utc > world.stamp(rise), "frequency_hz"] += np.linspace(0, 500, len(table))
+        table["frequency_hz"] += (table.time_utc > world.stamp(rise)) * np.linspace(0, 500, len(table))
         table.to_csv(path, index=False)
     indices = pd.read_csv(world.INDICES, index_col="date")
     indices.loc[indices.index > as_of[:10]] = [300, *[8] * 8]
@@ -126,7 +127,7 @@ def test_a_backtest_sets_every_method_beside_the_baselines(files):
 
 
 def test_a_backtest_runs_on_a_tle_history_alone(files, cli, tmp_path):
-    history = world.tle(number=99_999) + "".join(true_elements(day) for day in (0.8, 1.5, 2.3, 3.1, 4))
+    history = world.tle() + "".join(true_elements(day) for day in (0.8, 1.5, 2.3, 3.1, 4))
     files["orbit"].write_text(history)
     done = cli(
         "backtest",

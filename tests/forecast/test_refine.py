@@ -77,7 +77,7 @@ def test_eight_sessions_give_an_orbit_that_orekit_reads(cli, inbox):
         api.passes(inbox / name, station=POLAR, days=1.3, indices=world.INDICES) for name in ("old.opm", "new.opm")
     )
     assert worst_error(new) < 0.05 < 5 < worst_error(old)
-    parser = java("orekit.files.ccsds.ndm.ParserBuilder")().buildOpmParser()
+    parser = world.orekit_parsers().buildOpmParser()
     message = parser.parseMessage(java("orekit.data.DataSource")(str(inbox / "new.opm"))).getData()
     assert 1 < np.sqrt(message.getCovarianceBlock().getCovarianceMatrix().getEntry(0, 0)) < 200
     craft = message.getSpacecraftParametersBlock()

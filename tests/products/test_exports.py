@@ -83,7 +83,7 @@ def test_large_catalogue_numbers_survive(export, lake):
 
 def test_orekit_gets_the_forecast_from_the_oem(export, lake):
     earth_fixed, source = frames()[1], java("orekit.data.DataSource")(str(export("oem")))
-    segment = java("orekit.files.ccsds.ndm.ParserBuilder")().buildOemParser().parse(source).getSegments()[0]
+    segment = world.orekit_parsers().buildOemParser().parse(source).getSegments()[0]
     flier, times = segment.getPropagator(), T0 + np.arange(3 * DAY, 4 * DAY, 60) + 17
     position = np.array([list(flier.getPosition(jvm.date(time), earth_fixed).toArray()) for time in times])
     path = Ephemeris(times=times, position_m=position, velocity_m_s=np.gradient(position, 60, axis=0))

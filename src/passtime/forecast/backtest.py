@@ -34,7 +34,7 @@ def backtest(satellite: Satellite, start: Instant, end: Instant) -> pd.DataFrame
     for as_of, plan, lags, later in (_by_sessions if satellite.tracks else _by_orbits)(satellite, start, end):
         log.info("Replaying %s", brief(as_of))
         lead_h, past = (later.time - as_of) / HOUR, Fixes.of(lags)
-        predictions = {name: (lag, lag * np.nan) for name, lag in _baselines(past, plan.epoch, later.time).items()}
+        predictions = {name: (lag, lag * np.nan) for name, lag in baselines(past, plan.epoch, later.time).items()}
         weather = with_outlook(satellite.records, as_of)
         methods: list[Method] = ["ballistic", "bayes"]
         if plan.atmosphere.is_dynamic and not weather.is_assumed:
@@ -84,7 +84,7 @@ def _by_orbits(satellite: Satellite, start: Instant, end: Instant) -> Iterator[T
                 yield orbit.epoch, plan, [lag for lag in lags if lag.end <= orbit.epoch], later
 
 
-def _baselines(past: Fixes, epoch: Instant, times: Floats) -> dict[str, Floats]:
+def baselines(past: Fixes, epoch: Instant, times: Floats) -> dict[str, Floats]:
     """No correction; the last lag held; and a quadratic through the last three days, as laser stations fit it."""
     last = past.time[-1] if len(past) else epoch
     recent = past[past.time > last - 3 * DAY]

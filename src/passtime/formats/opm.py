@@ -26,7 +26,7 @@ def read_opm(text: Text) -> StateVector:
 
     remarks = []
     mass, area, drag = (fields.number(key, 0.0) for key in ("MASS", "DRAG_AREA", "DRAG_COEFF"))
-    ballistic = drag * area / mass if min(mass, area, drag) > 0 else None
+    ballistic = float(f"{drag * area / mass:.9g}") if min(mass, area, drag) > 0 else None
     if ballistic and not BALLISTIC_BOUNDS_M2_KG[0] <= ballistic <= BALLISTIC_BOUNDS_M2_KG[1]:
         remarks.append(f"its ballistic coefficient of {ballistic:.3g} m²/kg is not physical, and is left out.")
         ballistic = None

@@ -23,6 +23,7 @@ _MARKS = (
 )
 _OFFICE_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SPACES = "\u00a0\u2007\u2009\u202f"
+_CYRILLIC_WORD = rb"(?<![A-Za-z])[\xc0-\xff][\xa8\xaa\xaf\xb2\xb3\xb4\xb8\xba\xbf-\xff]+"
 _INVISIBLE = "\ufeff\u200b\x1a"
 
 
@@ -137,7 +138,7 @@ def _encoding(data: bytes) -> str:
         data.decode("utf-8")
     except UnicodeDecodeError:
         # Cyrillic words are runs of high bytes; western accents come one at a time among Latin letters.
-        runs, lone = (len(re.findall(p, data[: 2**20])) for p in (rb"[\xc0-\xff]{3}", rb"[A-Za-z][\xc0-\xff]"))
+        runs, lone = (len(re.findall(p, data[: 2**20])) for p in (_CYRILLIC_WORD, rb"[A-Za-z][\xc0-\xff]"))
         encoding = "cp1251" if runs > lone else "cp1252"
         return encoding if "\ufffd" not in data.decode(encoding, "replace") else "latin-1"
     return "utf-8"

@@ -1,5 +1,6 @@
 """What `passtime.toml` may say. `docs/configuration.md` explains each key."""
 
+import re
 from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -39,6 +40,13 @@ def _address(url: str) -> str:
     return url
 
 
+def _cron(line: str) -> str:
+    """Only its shape. The server, which has a whole parser, judges the values."""
+    if not re.fullmatch(r"@\w+|([\w*/,#?-]+\s+){4}[\w*/,#?-]+", line.strip()):
+        raise ValueError(f'{quote(line)} should be a cron line of five fields, such as "0 6 * * *" for 06:00 UTC.')
+    return line.strip()
+
+
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("the lower limit must come first.")
@@ -73,7 +81,7 @@ class IndicesConfig(Section):
 
 
 class ScheduleConfig(Section):
-    daily_cron: str = "0 6 * * *"
+    daily_cron: Annotated[str, AfterValidator(_cron)] = "0 6 * * *"
     inbox_minutes: Positive | None = None
 
 

@@ -137,8 +137,9 @@ def _line_of(text: Text, where: Location) -> int | None:
             key, nested = next(iter(nested.items()))
             path.append(key.lower())
         table, path = (path, path) if is_table else (table, table + path)
-        if path == wanted[: len(path)] and len(path) > best:
-            best, best_line = len(path), line
+        shared = min(len(path), len(wanted))
+        if path[:shared] == wanted[:shared] and shared > best:
+            best, best_line = shared, line
     return best_line
 
 

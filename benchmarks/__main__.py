@@ -1,0 +1,39 @@
+"""Run the benchmarks named, or a group of them, each in a process of its own."""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import warnings
+from importlib import import_module
+
+SPEED = ("passes", "steps", "fleet", "ageing")
+ACCURACY = ("forecasts", "methods", "burns", "exports", "refinement", "recordings", "quadrature", "outlook")
+GROUPS = {"speed": SPEED, "accuracy": ACCURACY}
+
+
+def run(name: str) -> None:
+    warnings.simplefilter("ignore", import_module("passtime.api").PasstimeWarning)
+    module = import_module(f"benchmarks.{name}")
+    print(f"\n{name}: {module.__doc__}", flush=True)
+    module.main()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", default=["speed"], help=", ".join([*GROUPS, *SPEED, *ACCURACY]))
+    names = [name for word in parser.parse_args().names for name in GROUPS.get(word, [word])]
+    if unknown := set(names) - {*SPEED, *ACCURACY}:
+        parser.error(f"there is no benchmark {unknown.pop()}")
+    print(f"Python {platform.python_version()} on {os.cpu_count()} cores of {platform.machine()}", flush=True)
+    failures = 0
+    for name in names:
+        process = multiprocessing.get_context("spawn").Process(target=run, args=(name,))
+        process.start()
+        process.join()
+        failures += process.exitcode != 0
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,64 @@
+"""Clocks, a gauge of memory, and the printing of results."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class Cost(NamedTuple):
+    seconds: float
+    mebibytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.mebibytes:,.0f} MiB"
+
+
+def report(what: str, figure: object) -> None:
+    print(f"  {what:66}{figure}", flush=True)
+
+
+def tabulate(title: str, table: pd.DataFrame) -> None:
+    lines = table.to_string(float_format="{:.3f}".format).splitlines()
+    print("\n    ".join([f"  {title}", *lines]), flush=True)
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The median of several tries, after one to warm up."""
+    taken = []
+    for _ in range(repeats + (repeats > 1)):
+        start = time.perf_counter()
+        work()
+        taken.append(time.perf_counter() - start)
+    return float(np.median(taken[-repeats:]))
+
+
+def command(*arguments: object) -> Cost:
+    """A whole `passtime` command. Its memory is the peak of the sum over its processes, Prefect's server included."""
+    start, peak = time.perf_counter(), 0.0
+    with TemporaryFile() as said:
+        words = [sys.executable, "-m", "passtime", *map(str, arguments)]
+        with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=said) as process:
+            while process.poll() is None:
+                peak = max(peak, _resident_mib(process.pid))
+                time.sleep(0.05)
+        if process.returncode:
+            said.seek(0)
+            raise SystemExit(said.read().decode())
+    return Cost(time.perf_counter() - start, peak)
+
+
+def _resident_mib(pid: int) -> float:
+    """From Linux's /proc, and 0 anywhere else."""
+    with suppress(OSError, IndexError):
+        own = int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return own + sum(_resident_mib(int(child)) for child in children)
+    return 0.0
