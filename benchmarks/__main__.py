@@ -4,19 +4,12 @@ import argparse
 import multiprocessing
 import os
 import platform
-import warnings
-from importlib import import_module
+
+from benchmarks.measuring import run
 
 SPEED = ("passes", "steps", "fleet", "ageing")
 ACCURACY = ("forecasts", "methods", "burns", "exports", "refinement", "recordings", "quadrature", "outlook")
 GROUPS = {"speed": SPEED, "accuracy": ACCURACY}
-
-
-def run(name: str) -> None:
-    warnings.simplefilter("ignore", import_module("passtime.api").PasstimeWarning)
-    module = import_module(f"benchmarks.{name}")
-    print(f"\n{name}: {module.__doc__}", flush=True)
-    module.main()
 
 
 def main() -> int:

@@ -3,8 +3,10 @@
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import NamedTuple
@@ -19,6 +21,13 @@ class Cost(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.mebibytes:,.0f} MiB"
+
+
+def run(name: str) -> None:
+    warnings.simplefilter("ignore", import_module("passtime.api").PasstimeWarning)
+    module = import_module(f"benchmarks.{name}")
+    print(f"\n{name}: {module.__doc__}", flush=True)
+    module.main()
 
 
 def report(what: str, figure: object) -> None:

@@ -61,10 +61,8 @@ def _ranging() -> None:
         api.lag(folder / "derived.tle", sessions=folder / "derived_passes.csv", station=site, use=use).lag_s
         for use in ("range", "angles")
     )
-    report(
-        "GEOS-3: radar range against angles",
-        f"{len(by_range)} passes, within {(by_range - by_angles).abs().max():.3f} s",
-    )
+    apart = (by_range - by_angles).abs()
+    report("GEOS-3: radar range against angles", f"{len(apart)} passes, within {apart.max():.3f} s")
 
 
 def main() -> None:

@@ -3,11 +3,10 @@
 from typing import cast
 from uuid import UUID
 
-from prefect.automations import Automation
 from prefect.blocks.webhook import Webhook
 from prefect.client.orchestration import get_client
 from prefect.events.actions import CallWebhook
-from prefect.events.schemas.automations import EventTrigger, Posture
+from prefect.events.schemas.automations import AutomationCore, EventTrigger, Posture
 from pydantic import SecretStr
 
 NAME = "passtime-alerts"
@@ -27,4 +26,4 @@ def set_webhook(url: str | None) -> None:
         )
         if not existing:
             trigger = EventTrigger(expect={"passtime.*"}, posture=Posture.Reactive, threshold=1)
-            client.create_automation(Automation(name=NAME, trigger=trigger, actions=[action]))
+            client.create_automation(AutomationCore(name=NAME, trigger=trigger, actions=[action]))

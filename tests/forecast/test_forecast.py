@@ -90,7 +90,7 @@ def test_replay_gives_one_forecast_ten_minutes_after_each_session(files):
 
 
 def test_a_new_plan_keeps_the_drag_that_earlier_sessions_showed(files):
-    files["orbit"].write_text(world.tle() + true_elements(2.9))
+    files["orbit"].write_text(true_elements(2.9))
     informed, blind = (api.forecast(**files | more, as_of=world.at(3), days=3) for more in ({}, {"sessions": None}))
     assert np.abs(informed.correction_s[0]) < 0.3
     assert informed.sigma_s.iloc[-1] < 0.8 * blind.sigma_s.iloc[-1]
@@ -111,7 +111,8 @@ def test_a_pass_that_only_the_correction_raises_has_no_planned_aos(files):
     planned = api.passes(files["orbit"], station=world.PLACE, start=world.at(3), days=3).set_index("revolution")
     gain = corrected.peak_deg - planned.peak_deg[corrected.revolution].to_numpy()
     raised = corrected.loc[gain.idxmax()]
-    found = api.forecast(**files, as_of=world.at(3), days=3, mask_deg=raised.peak_deg - gain.max() / 4)
+    masked = replace(world.STATION, mask_deg=raised.peak_deg - gain.max() / 4)
+    found = Inputs(**files).gather().forecast_at(T0 + 3 * DAY, [masked]).passes
     (row,) = found[found.revolution == raised.revolution].itertuples()
     assert row.planned_aos_utc is pd.NaT
     assert abs(row.planned_culmination_utc - raised.planned_culmination_utc) <= timedelta(milliseconds=1)

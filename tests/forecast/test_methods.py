@@ -73,7 +73,10 @@ def test_each_method_finds_the_drag_and_the_next_day_within_its_interval(method,
     error, sigma = next_day(solution)
     assert solution.converged
     assert solution.iterations > 0
-    assert solution.drag_scale == approx(1.5, abs=0.1)
+    if method == "indices":  # one flux for the whole plan, in place of the days' own
+        assert solution.effective_f107_sfu > solved([], method=method).effective_f107_sfu + 10
+    else:
+        assert solution.drag_scale == approx(1.5, abs=0.1)
     assert np.abs(error).max() < 0.1 * np.abs(flown()[1][flown()[0] > solution.as_of][0])
     assert (np.abs(error) < 1.96 * sigma).all()
     assert solution.notices == []
@@ -89,7 +92,7 @@ def test_the_three_solvers_give_one_lag_from_one_session(method):
 @pytest.mark.parametrize("method", ["bayes", "ballistic", "indices"])
 def test_a_session_in_the_first_hour_moves_the_drag_little(method):
     solution = solved(world.lags_at([T0 + HOUR], [0.3], 0.15), as_of=T0 + 2 * HOUR, method=method)
-    assert solution.drag_scale == approx(1, abs=0.1)
+    assert solution.drag_scale == approx(solved([], as_of=T0 + 2 * HOUR, method=method).drag_scale, abs=0.1)
 
 
 def test_with_no_session_the_indices_and_the_prior_still_forecast():
@@ -101,8 +104,7 @@ def test_with_no_session_the_indices_and_the_prior_still_forecast():
 
 
 def test_a_lag_that_no_atmosphere_explains_hits_the_bound_and_says_so():
-    times = flown()[0][:12]
-    solution = solved(world.lags_at(times, 1.5 * ((times - T0) / DAY) ** 2, 0.5), method="indices")
+    solution = solved(world.lags_at([T0 + 2 * DAY], [40.0], 0.5), method="indices")
     assert solution.at_bound
     assert "probably not the atmosphere" in said(solution, Topic.MODEL)
 
@@ -135,6 +137,18 @@ def test_a_burn_is_flagged_within_three_sessions_and_then_followed(delta_v_m_s, 
     assert burn.time == approx(BURN, abs=6 * HOUR)
     assert (np.abs(error) < 1.96 * sigma).all()
     assert (sigma > next_day(solved(measured(sigma_s), as_of=after[5]))[1].min()).all()
+
+
+@pytest.mark.parametrize(("offset_s", "rate_s_day"), [(60, 0), (0.3, -35)], ids=["another object", "1 m/s off"])
+def test_an_orbit_that_was_wrong_from_the_start_is_named_and_followed(offset_s, rate_s_day):
+    def extra(time):
+        return offset_s + rate_s_day * ((time - T0) / DAY + 0.012 * np.sin(2 * np.pi * (time - T0) / 5615))
+
+    solution = solved([replace(lag, lag_s=lag.lag_s + extra(lag.time)) for lag in measured(0.05)])
+    assert "poor from the start" in said(solution, Topic.STALE_INPUT)
+    assert (solution.set_aside, solution.burns) == ((), [])
+    soon = flown()[0][flown()[0] > solution.as_of][:4]
+    assert next_day(solution)[0][:4] == approx(extra(soon), abs=1)
 
 
 def test_a_declared_burn_is_forecast_before_any_session_shows_it():

@@ -5,18 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from passtime.arrays import Bools, Floats
+from passtime.arrays import Floats
 from passtime.forecast.burns import Burn, expected_lag, size_sigma_m_s
 from passtime.forecast.drift import Drift
 from passtime.forecast.fixes import Fixes
 from passtime.forecast.prior import Prior
 from passtime.forecast.process import Evidence, Process
-from passtime.forecast.surprises import find_surprises
+from passtime.forecast.surprises import Surprises, find_surprises
 from passtime.orbit.decay import Departure
 
 _MOST_ITERATIONS = 20
 _LOG_DRAG_LIMIT = 6.0
 _MEDIAN_OF_SQUARE = 0.455  # of a standard normal
+_WILD_SQUARE = 25.0
+_FORGIVEN = {"constant": 9.0, "offset": 4.0, "rate": 4.0}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,45 +76,48 @@ class Posterior:
         )
 
 
-def infer(drift: Drift, prior: Prior, fixes: Fixes, declared: Sequence[Burn] = ()) -> tuple[Posterior, Bools]:
-    """The posterior, and which sessions were set aside as wild.
+def infer(drift: Drift, prior: Prior, fixes: Fixes, declared: Sequence[Burn] = ()) -> tuple[Posterior, Surprises]:
+    """The posterior, and what had to be granted to reach it.
 
     Screening is linear, so it runs twice: about the prior, and again about the drag that the first pass found.
     """
     plain = Process(drift, prior, declared)
-    posterior, wild, found = condition(plain, fixes[:0]), np.zeros(len(fixes), dtype=bool), list[Burn]()
+    posterior, found = condition(plain, fixes[:0]), Surprises(np.zeros(len(fixes), dtype=bool))
     for turn in range(2 if len(fixes) else 0):
         about = np.zeros(plain.size)
         about[plain.bins] = posterior.unknowns[plain.bins]
-        features, surprise, _ = _linearise(plain, about, fixes)
-        precision = _sceptical(
-            Evidence.of(plain, features, fixes), surprise, posterior.sizes[: len(plain.terms)], plain
-        )
-        now_wild, burns = find_surprises(drift, fixes, surprise, precision)
-        if turn and np.array_equal(wild, now_wild) and not (burns or found):
+        before, found = found, _screen(plain, about, posterior.sizes[: len(plain.terms)], fixes)
+        is_plain = not (found.burns or found.poor_orbit)
+        if turn and is_plain and posterior.process is plain and np.array_equal(before.wild, found.wild):
             break
-        wild, found = now_wild, list(burns)
-        posterior = condition(Process(drift, prior, [*declared, *found]) if found else plain, fixes[~wild])
-    return posterior, wild
+        widened = found.poor_orbit.widen(prior) if found.poor_orbit else prior
+        process = plain if is_plain else Process(drift, widened, [*declared, *found.burns])
+        posterior = condition(process, fixes[~found.wild])
+    return posterior, found
 
 
-def _sceptical(evidence: Evidence, surprise: Floats, learned: Floats, process: Process) -> Floats:
-    """The precision to screen with. It forgives a poor coefficient or a poor orbit, but cannot learn a break away."""
-    forgiving = {"constant": 9.0, "offset": 4.0, "rate": 4.0}
+def _screen(process: Process, about: Floats, learned: Floats, fixes: Fixes) -> Surprises:
+    """Look for surprises under a process that forgives a poor coefficient, but cannot learn a break away."""
+    features, surprise, _ = _linearise(process, about, fixes)
+    evidence = Evidence.of(process, features, fixes)
     sizes = np.ones(len(evidence.trusts))
     sizes[: len(learned)] = [
-        forgiving.get(t.name, np.clip(s, 1, 2)) for t, s in zip(process.terms, learned, strict=True)
+        _FORGIVEN.get(term.name, np.clip(size, 1, 2)) for term, size in zip(process.terms, learned, strict=True)
     ]
-    for _ in range(4):  # a station whose sessions all scatter is noisy, not wild
+    # A station whose sessions all scatter is noisy, not wild. That is judged after the search, because an unexplained
+    # break spreads its residual over every session.
+    for _ in range(5):
         precision = evidence.precision(sizes)
-        squares = (precision @ surprise) ** 2 / np.diag(precision)
+        found = find_surprises(process.drift, fixes, surprise, precision)
+        left = found.allowed_for(process.drift, fixes, precision)
+        squares = np.where(found.wild, _WILD_SQUARE, (left @ surprise) ** 2 / np.maximum(np.diag(left), 1e-12))
         excess = [
             np.median(squares[own > 0]) / _MEDIAN_OF_SQUARE if (own > 0).sum() > 5 else 1 for own in evidence.noises[1:]
         ]
         if max(excess) < 2:
             break
         sizes[len(learned) + 1 :] *= np.maximum(excess, 1)
-    return precision
+    return found
 
 
 def condition(process: Process, fixes: Fixes) -> Posterior:

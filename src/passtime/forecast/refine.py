@@ -87,7 +87,7 @@ def refine(satellite: Satellite, as_of: Instant) -> Refinement:
 
 
 def _choose_sessions(satellite: Satellite, old: Plan, as_of: Instant) -> tuple[list[Session], list[Lag], float]:
-    """The latest good sessions, and the drag that they suggest. Wild ones, and those from before a burn, would spoil the fit."""
+    """The latest good sessions since any burn, and the drag that they suggest."""
     sessions = useful_sessions(satellite.sessions_at(as_of), old.epoch)
     lags = satellite.lags_of(sessions, old)
     solution = solve(
@@ -170,7 +170,7 @@ class _Fitter:
         return self.plan_from(fitted.state, fitted.ballistic_m2_kg), fitted
 
     def _drag_bounds(self, path: Ephemeris, fixes: Fixes) -> tuple[float, float] | None:
-        """None if drag bends the lag too little over this arc to be told from noise. It then stays as `bayes` found it."""
+        """None if drag bends the lag too little here to be told from noise. It then stays as `bayes` found it."""
         along = Quadrature(path, (self.start + self.end) / 2)
         bend_s = np.abs(along.departure(along.decay_rate(self.drag), 0.0, np.inf).lag_s).max()
         if bend_s < 3 * np.median(np.hypot(fixes.sigma_s, MODEL_LAG_S)):

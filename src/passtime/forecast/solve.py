@@ -16,6 +16,7 @@ from passtime.forecast.fixes import LOOK_BACK_S, ORBITS, Fixes, oldest_useful
 from passtime.forecast.prior import Prior, prior_for
 from passtime.forecast.resolve import F107_BOUNDS_SFU, mean_indices, resolve
 from passtime.forecast.solution import Curve, Solution
+from passtime.forecast.surprises import Surprises
 from passtime.notices import Notice, Topic
 from passtime.orbit.decay import Departure
 from passtime.orbit.drag import Shift
@@ -68,7 +69,7 @@ def solve(
     drift = Drift(plan, weather, min([as_of, *fixes.time]) - 2 * HOUR, as_of + settings.days * DAY + 2 * HOUR)
     prior = prior or prior_for(plan, indices_known=plan.atmosphere.is_dynamic and not weather.is_assumed)
     declared = [burn for burn in settings.burns if drift.times[0] < burn.time < drift.times[-1]]
-    posterior, wild = infer(drift, prior, fixes, declared)
+    posterior, surprises = infer(drift, prior, fixes, declared)
 
     rows = slice(drift.along.zero % _CURVE_STRIDE, None, _CURVE_STRIDE)
     times, believed = drift.times[rows], posterior.fixes
@@ -99,10 +100,10 @@ def solve(
         raise DecayedError(f"The satellite has decayed: the sessions put its re-entry at about {brief(down)}.")
     flying = times < down
     curve = Curve(times=times[flying], lag_s=lag[flying], radial_m=radial[flying], sigma_s=sigma[flying])
-    notices = [*drift.notices(departure), *_solver_notices(found), *_surprise_notices(posterior, fixes, wild)]
+    notices = [*drift.notices(departure), *_solver_notices(found), *_surprise_notices(posterior, fixes, surprises)]
     if np.isfinite(down):
         notices.append(Notice(Topic.DECAY, f"With the drag found, the satellite has decayed by about {brief(down)}."))
-    return replace(found, curve=curve, set_aside=tuple(fixes.label[wild].tolist()), notices=notices)
+    return replace(found, curve=curve, set_aside=tuple(fixes.label[surprises.wild].tolist()), notices=notices)
 
 
 def _found_by_bayes(posterior: Posterior, settings: SolveSettings) -> Solution:
@@ -173,8 +174,14 @@ def _solver_notices(found: Solution) -> list[Notice]:
     return notices
 
 
-def _surprise_notices(posterior: Posterior, fixes: Fixes, wild: Floats) -> list[Notice]:
+def _surprise_notices(posterior: Posterior, fixes: Fixes, surprises: Surprises) -> list[Notice]:
     notices, drift = [], posterior.drift
+    if surprises.poor_orbit:
+        text = (
+            "The sessions are further from the plan than drag explains, so the orbit was probably poor from the start, "
+            "or is of another object. The forecast follows the sessions, with wider intervals. A new orbit is due."
+        )
+        notices.append(Notice(Topic.STALE_INPUT, text))
     for burn in (burn for burn in posterior.burns if not burn.is_declared):
         size = f"{100 * (burn.delta_v_m_s or 0):+.1f} cm/s along the track"
         when = f"about {brief(burn.time)} (± {burn.time_sigma_s / HOUR:.1f} h)"
@@ -183,7 +190,7 @@ def _surprise_notices(posterior: Posterior, fixes: Fixes, wild: Floats) -> list[
             notices.append(Notice(Topic.MANOEUVRE, text))
         else:
             notices.append(Notice(Topic.SESSION, f"Sessions from before the plan show a break of {size}, {when}."))
-    aside = fixes[wild & (fixes.station != ORBITS) & (fixes.time > drift.weather.as_of - LOOK_BACK_S)]
+    aside = fixes[surprises.wild & (fixes.station != ORBITS) & (fixes.time > drift.weather.as_of - LOOK_BACK_S)]
     for label, off in zip(aside.label, aside.lag_s - posterior.lag(aside.time), strict=True):
         notices.append(
             Notice(Topic.SESSION, f"The session of {label} is set aside: it is {off:+.1f} s from the others.")

@@ -1,11 +1,11 @@
-"""What the process cannot explain: one wild session, or a lasting break.
+"""What the process cannot explain: one wild session, a lasting break, or an orbit that was wrong from the start.
 
 Each is a hypothesis with a Bayes factor against the process alone. The strongest is adopted, and the search repeats.
-A storm passes neither test, because the process widens with ap.
+A storm passes none of the tests, because the process widens with ap.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,47 +15,103 @@ from passtime.arrays import Bools, Floats
 from passtime.forecast.burns import Burn, burn_features
 from passtime.forecast.drift import Drift
 from passtime.forecast.fixes import Fixes
+from passtime.forecast.prior import Prior
 from passtime.timescale import DAY, HOUR
 
 WILD_SHARE = 0.01
 WILD_SPREAD_S = 10.0
 BURNS_PER_DAY = 0.003
 BURN_SPREAD_M_S = 0.1
+POOR_ORBIT_SHARE = 0.01
 _CONFIRMATION = 2.5  # in sigmas: what a burn must still show when its best witness is taken away
 _MOST_BURNS = 4
 
 
-class Surprises(NamedTuple):
+class PoorOrbit(NamedTuple):
+    """How far off an orbit may be, one sigma, when the sessions refute the usual figures."""
+
+    offset_s: float
+    rate_s_day: float
+
+    @property
+    def wobble_s(self) -> float:
+        """An error of speed that drifts a second a day also swings by this, once a revolution."""
+        return 0.01 * self.rate_s_day
+
+    @property
+    def scatter_s(self) -> float:
+        """From the error across the track that comes with it, which each pass sees from another side."""
+        return 0.003 * self.rate_s_day
+
+    def widen(self, prior: Prior) -> Prior:
+        names = (*self._fields, "wobble_s", "scatter_s")
+        return replace(prior, **{name: float(np.hypot(getattr(prior, name), getattr(self, name))) for name in names})
+
+    def features(self, drift: Drift, times: Floats) -> Floats:
+        days, anomaly = (times - drift.plan.epoch) / DAY, drift.at(times, drift.along.anomaly_rad)
+        shapes = np.column_stack([np.ones(len(times)), days, np.cos(anomaly), np.sin(anomaly)])
+        return np.asarray(shapes * [*self, self.wobble_s, self.wobble_s])
+
+
+_POOR_ORBITS = [PoorOrbit(*sizes) for sizes in product((0.5, 5.0, 50.0), repeat=2)]
+
+
+@dataclass
+class Surprises:
     wild: Bools
-    burns: Sequence[Burn]
+    burns: list[Burn] = field(default_factory=list)
+    poor_orbit: PoorOrbit | None = None
+
+    def allowed_for(self, drift: Drift, fixes: Fixes, precision: Floats) -> Floats:
+        """The precision of the sessions once these are granted."""
+        each = np.eye(len(fixes))
+        features = [1e6 * each[:, self.wild]]
+        for burn in self.burns:
+            features.append(burn_features(replace(burn, delta_v_m_s=3 * (burn.delta_v_m_s or 0)), drift, fixes.time))
+        if self.poor_orbit:
+            features += [self.poor_orbit.features(drift, fixes.time), self.poor_orbit.scatter_s * each]
+        return _given(precision, np.hstack(features))
 
 
 def find_surprises(drift: Drift, fixes: Fixes, surprise: Floats, precision: Floats) -> Surprises:
     """`surprise` is measured minus expected, and `precision` the inverse of its covariance."""
-    wild, burns = np.zeros(len(fixes), dtype=bool), list[Burn]()
-    while (~wild).any():
-        current = _given(precision, _explanations(drift, fixes, wild, burns))
-        odds = np.where(
-            wild, -np.inf, _log_odds(current @ surprise, np.diag(current), WILD_SPREAD_S) + np.log(WILD_SHARE)
-        )
-        worst = int(np.argmax(odds))
-        burn, burn_odds = _best_burn(drift, fixes, wild, surprise, current)
-        if burn and len(burns) < _MOST_BURNS and burn_odds > max(odds[worst], 0):
-            burns.append(burn)
-        elif odds[worst] > 0:
-            wild[worst] = True
-        else:
+    found = Surprises(np.zeros(len(fixes), dtype=bool))
+    while True:
+        current = found.allowed_for(drift, fixes, precision)
+        # It takes another session to call one wild.
+        wild_odds = np.where(found.wild | ((~found.wild).sum() < 2), -np.inf, _wild_odds(surprise, current))
+        burn, burn_odds = _best_burn(drift, fixes, found.wild, surprise, current)
+        orbit, orbit_odds = _poorest_orbit(drift, fixes, surprise, current)
+        burn_odds = burn_odds if len(found.burns) < _MOST_BURNS else -np.inf
+        orbit_odds = orbit_odds if found.poor_orbit is None else -np.inf
+        strongest = max(wild_odds.max(), burn_odds, orbit_odds)
+        if not strongest > 0:
             break
-    for row in np.flatnonzero(wild) if burns else ():  # a session blamed before the burn was found may be innocent
-        wild[row] = False
-        current = _given(precision, _explanations(drift, fixes, wild, burns))
-        wild[row] = _log_odds(current @ surprise, np.diag(current), WILD_SPREAD_S)[row] + np.log(WILD_SHARE) > 0
-    return Surprises(wild, burns)
+        if strongest == orbit_odds:
+            found.poor_orbit = orbit
+        elif burn and strongest == burn_odds:
+            found.burns.append(burn)
+        else:
+            found.wild[np.argmax(wild_odds)] = True
+    # A session that was blamed before the real cause was found may be innocent.
+    for row in np.flatnonzero(found.wild) if found.burns or found.poor_orbit else ():
+        found.wild[row] = False
+        found.wild[row] = _wild_odds(surprise, found.allowed_for(drift, fixes, precision))[row] > 0
+    return found
 
 
-def _explanations(drift: Drift, fixes: Fixes, wild: Bools, burns: Sequence[Burn]) -> Floats:
-    loose = [burn_features(replace(burn, delta_v_m_s=3 * (burn.delta_v_m_s or 0)), drift, fixes.time) for burn in burns]
-    return np.hstack([np.eye(len(wild))[:, wild] * 1e6, *loose])
+def _wild_odds(surprise: Floats, precision: Floats) -> Floats:
+    return np.asarray(_log_odds(precision @ surprise, np.diag(precision), WILD_SPREAD_S) + np.log(WILD_SHARE))
+
+
+def _poorest_orbit(drift: Drift, fixes: Fixes, surprise: Floats, precision: Floats) -> tuple[PoorOrbit, float]:
+    odds = []
+    for orbit in _POOR_ORBITS:
+        features = orbit.features(drift, fixes.time)
+        reach = precision @ features
+        pull, information = surprise @ reach, features.T @ reach + np.eye(features.shape[1])
+        odds.append(0.5 * pull @ np.linalg.solve(information, pull) - 0.5 * np.linalg.slogdet(information)[1])
+    return _POOR_ORBITS[int(np.argmax(odds))], float(logsumexp(odds) + np.log(POOR_ORBIT_SHARE / len(odds)))
 
 
 def _given(precision: Floats, features: Floats) -> Floats:
