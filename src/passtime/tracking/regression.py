@@ -123,8 +123,8 @@ def _likeliest(widths: Floats, shared: int, normal: Floats, right: Floats, noise
     covariance = np.linalg.inv(scaled)
     solutions = (covariance @ pull[..., None])[..., 0]
     evidence = 0.5 * (pull * solutions).sum(axis=1) - 0.5 * np.linalg.slogdet(scaled)[1]
-    evidence -= _STEADY_ODDS * (np.arange(len(drift)) > 0) + _STEADY_ODDS * (wander > wander[0])
-    best = int(np.argmax(evidence))
+    handicap = _STEADY_ODDS * (np.arange(len(drift)) > 0) + _STEADY_ODDS * (wander > wander[0])
+    best = int(np.argmax(evidence - handicap))  # the rivals keep their full weight in the doubt
     spread = covariance[:, 0, 0] + (solutions[:, 0] - solutions[best, 0]) ** 2
     return trials[best], max(float(np.average(spread, weights=np.exp(evidence - evidence[best])) / spread[best]), 1.0)
 
