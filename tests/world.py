@@ -1,5 +1,6 @@
 """A simulated satellite and station. Skyfield flies it, so the truth owes nothing to passtime's own geometry."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from importlib.resources import files
@@ -15,9 +16,11 @@ from passtime import jvm
 from passtime.formats import detect
 from passtime.formats.text import Text
 from passtime.formats.text import load as load_text
+from passtime.formats.tle import write_tle
 from passtime.orbit.earth import GM, RADIUS_M
 from passtime.orbit.forces import frames
 from passtime.orbit.frames import to_earth_fixed
+from passtime.orbit.mean_elements import fit_elements
 from passtime.orbit.plan import Plan
 from passtime.orbit.sources import StateVector
 from passtime.orbit.station import Route, Station
@@ -141,6 +144,11 @@ def records():
 def plan_of(orbit, atmosphere="nrlmsise-00", ballistic=None):
     orbit = read(orbit).orbits[0] if isinstance(orbit, str) else orbit
     return Plan(orbit, with_weekly_means(records(), orbit.epoch), atmosphere, ballistic)
+
+
+def true_elements(day):
+    path = plan_of(tle(1.4 * BSTAR)).cover(T0, T0 + (day + 2) * DAY)
+    return write_tle(replace(fit_elements(path, T0 + day * DAY, T0 + (day + 2) * DAY), catalogue_number=90001))
 
 
 def state(perigee_km=450.0, eccentricity=0.0, inclination_deg=97.3, ballistic=0.01, epoch=T0):

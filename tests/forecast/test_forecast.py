@@ -13,8 +13,6 @@ import world
 from passtime import api
 from passtime.arrays import nearest
 from passtime.forecast.backtest import backtest
-from passtime.formats.tle import write_tle
-from passtime.orbit.mean_elements import fit_elements
 from passtime.questions import Inputs
 from passtime.timescale import DAY
 from world import T0
@@ -36,11 +34,6 @@ def files(lake):
 def errors(table, event="culmination_utc", column=1):
     found, real = world.seconds(table[event]), world.true_passes()[:, column]
     return found - real[nearest(real, found)]
-
-
-def true_elements(day):
-    path = world.plan_of(world.tle(1.4 * world.BSTAR)).cover(T0, T0 + (day + 2) * DAY)
-    return write_tle(replace(fit_elements(path, T0 + day * DAY, T0 + (day + 2) * DAY), catalogue_number=90001))
 
 
 @pytest.mark.parametrize("method", ["bayes", "ballistic", "indices"])
@@ -90,7 +83,7 @@ def test_replay_gives_one_forecast_ten_minutes_after_each_session(files):
 
 
 def test_a_new_plan_keeps_the_drag_that_earlier_sessions_showed(files):
-    files["orbit"].write_text(true_elements(2.9))
+    files["orbit"].write_text(world.true_elements(2.9))
     informed, blind = (api.forecast(**files | more, as_of=world.at(3), days=3) for more in ({}, {"sessions": None}))
     assert np.abs(informed.correction_s[0]) < 0.3
     assert informed.sigma_s.iloc[-1] < 0.8 * blind.sigma_s.iloc[-1]
@@ -128,7 +121,7 @@ def test_a_backtest_sets_every_method_beside_the_baselines(files):
 
 
 def test_a_backtest_runs_on_a_tle_history_alone(files, cli, tmp_path):
-    history = world.tle() + "".join(true_elements(day) for day in (0.8, 1.5, 2.3, 3.1, 4))
+    history = world.tle() + "".join(world.true_elements(day) for day in (0.8, 1.5, 2.3, 3.1, 4))
     files["orbit"].write_text(history)
     done = cli(
         "backtest",
