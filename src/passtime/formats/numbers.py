@@ -8,12 +8,13 @@ from passtime.errors import quote
 from passtime.formats.text import plain_spaces
 
 MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—", "–"})
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"0123456789.,+-"}
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 
 
 def tidy(word: str) -> str:
-    word = plain_spaces(word).strip().lower().removeprefix("'").removesuffix("°")
+    word = plain_spaces(word).translate(_FULL_WIDTH).strip().lower().removeprefix("'").removesuffix("°")
     word = re.sub(r"^[−–]\s*(?=.)", "-", word)
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", word)
 

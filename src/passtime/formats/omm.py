@@ -1,5 +1,6 @@
 """The CCSDS Orbit Mean-elements Message, as KVN or XML, and as CelesTrak's and Space-Track's JSON or CSV."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,7 +40,7 @@ def read_omm(text: Text) -> list[Elements]:
 def read_omm_json(text: Text, records: Sequence[Any]) -> list[Elements]:
     if not all(isinstance(record, dict) for record in records):
         raise text.error(None, "each item of an OMM list must be an object.")
-    found = ([Entry(0, k.upper(), str(v)) for k, v in record.items() if v is not None] for record in records)
+    found = ([Entry(0, k.upper(), str(v).strip()) for k, v in record.items() if v is not None] for record in records)
     return [_elements(Fields(text, None, record)) for record in found]
 
 
@@ -66,13 +67,18 @@ def _elements(fields: Fields) -> Elements:
         line=fields.entries["EPOCH"].line or None,
         epoch=epoch,
         name=fields.word("OBJECT_NAME", ""),
-        catalogue_number=catalogue_number(fields.word("NORAD_CAT_ID", "")),
+        catalogue_number=catalogue_number(_whole(fields.word("NORAD_CAT_ID", ""))),
         designator=designator(fields.word("OBJECT_ID", "")),
-        revolution=int(np.clip(fields.number("REV_AT_EPOCH", 0), 0, 1e9)),
+        revolution=catalogue_number(_whole(fields.word("REV_AT_EPOCH", ""))) or 0,
         is_export=fields.word("ORIGINATOR", "").upper() == EXPORT_ORIGINATOR,
         bstar=fields.number("BSTAR"),
         **numbers,
     )
+
+
+def _whole(word: str) -> str:
+    """The digits of a count, which a spreadsheet may have grouped or given a fraction."""
+    return re.sub(r"[.,\s](?=\d{3}(?!\d))|[.,]00?$", "", word)
 
 
 def write_omm(elements: Elements, decay_rev_day2: float, created: Instant, comments: Sequence[str]) -> str:

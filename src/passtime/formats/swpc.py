@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from passtime.formats.indices import daily_records, interval_records, parse_rows
-from passtime.formats.text import Text
+from passtime.formats.text import Text, plain_spaces
 from passtime.formats.times import day_number, parse_day, parse_time
 from passtime.timescale import DAY, to_posix
 from passtime.weather.kp import kp_from_ap
@@ -20,7 +20,7 @@ _KP_OF_A_DAY = 0.14  # a day's Ap, read as Kp, is this much above the mean of it
 
 
 def read_swpc_text(text: Text) -> IndexRecords:
-    match = SIGNATURE.search(text.content)
+    match = SIGNATURE.search(plain_spaces(text.content))
     product = match[1].lower() if match else ""
     if "solar data" in product:
         return daily_records(text, parse_rows(text, text.lines(), _solar_row))
@@ -116,7 +116,7 @@ def read_k_index_json(text: Text, document: list[Any]) -> IndexRecords:
         rows = [{name.lower(): value for name, value in row.items()} for row in document]
         start = np.array([to_posix(parse_time(row["time_tag"])) for row in rows])
         kp = np.array([np.nan if row["kp"] is None else float(row["kp"]) for row in rows])
-        observed = np.array([row.get("observed", "observed") == "observed" for row in rows], dtype=bool)
+        observed = np.array([row.get("observed", "observed").strip().lower() == "observed" for row in rows], dtype=bool)
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
         raise text.error(None, "each K-index row needs a time_tag and a Kp.") from None
     if len(rows) and not observed.any():

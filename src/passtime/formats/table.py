@@ -21,6 +21,7 @@ from passtime.timescale import from_datetime64
 _TITLE_LINES = 60
 _CHUNK_ROWS = 20_000
 _SEPARATORS = ",;\t| "
+_UNITS = {f"_{unit.replace('/', '_')}": unit for unit in ("m/s", "km/s", "s", "m", "km", "hz", "khz", "mhz", "deg")}
 
 
 def key(title: str) -> str:
@@ -96,7 +97,7 @@ class Table:
                     continue
                 if line > here + 1 and self._swallows_rows(row):
                     raise self.text.error(here, "a quotation mark opens here and is not closed on this row.")
-                if not "".join(row).strip() or self._is_comment(row):
+                if not "".join(row).strip() or self._is_comment(row) or self._is_units(row):
                     continue
                 if "".join(row[width:]).strip():
                     cause = f"the row has {len(row)} cells and the header {width}."
@@ -109,7 +110,11 @@ class Table:
 
     def _is_comment(self, row: Sequence[str]) -> bool:
         is_data = self._verbatim and len(row) == len(self.keys) and self.keys[0] != "time_utc"
-        return row[0].lstrip().startswith("#") and not is_data
+        return row[0].lstrip().startswith(("#", "```")) and not is_data
+
+    def _is_units(self, row: Sequence[str]) -> bool:
+        """A second header row. A unit that contradicts its column's name is not passed over."""
+        return all(not key(cell) or name.endswith(f"_{key(cell)}") for cell, name in zip(row, self.keys, strict=False))
 
     @staticmethod
     def _swallows_rows(row: Sequence[str]) -> bool:
@@ -141,7 +146,8 @@ class Table:
             if self.header.separator == ";" and self._table_mark() == ",":
                 raise pa.ArrowInvalid  # its dots may separate thousands
         except pa.ArrowInvalid:
-            words = column.to_pylist()
+            unit = _UNITS.get(next((suffix for suffix in _UNITS if name.endswith(suffix)), ""), "")
+            words = pc.replace_substring_regex(column, rf"(?i)(\d)\s*{unit}$", r"\1").to_pylist()
             mark = decimal_mark(words) or self._table_mark()
             values = self._each(words, name, lambda word: parse_number(word, mark))
         if (wrong := (np.abs(values) >= 1e30) | (required & np.isnan(values))).any():

@@ -1,6 +1,7 @@
 """Whose measurements these are: which station took them, and of which satellite."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -23,14 +24,14 @@ def at_stations(
 
     The name or position in the file comes first, then the folder that it lies in, then the only station there is.
     """
-    known = {name.casefold(): s.name for s in stations.values() for name in (*s.aliases, s.name)}
+    known = {_folded(name): s.name for s in stations.values() for name in (*s.aliases, s.name)}
     one_name = len({track.station for track in tracks}) == 1
     placed, strays = [], {}
     for track in tracks:
-        name = known.get(track.station.casefold()) or _standing_at(track, stations.values())
+        name = known.get(_folded(track.station)) or _standing_at(track, stations.values())
         if name is None and (one_name or not track.station):
             if folder is not None:
-                name = known.get(folder.casefold())
+                name = known.get(_folded(folder))
             if name is None and len(stations) == 1 and track.place is None:
                 (only,) = stations.values()
                 name = None if track.station and only.aliases else only.name
@@ -78,5 +79,10 @@ def require_target(track: Track, orbit: Orbit, aliases: Sequence[str] = ()) -> N
         )
 
 
+def _folded(name: str) -> str:
+    """macOS spells a letter such as ї in two parts, and an editor in one."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", _folded(name))
