@@ -25,6 +25,8 @@ def replay(case: Case, sessions: str) -> tuple[pd.DataFrame, pd.DataFrame, pd.Da
     mornings = from_posix((to_posix(epoch) // DAY + np.arange(9)) * DAY + 6 * HOUR)
     daily = errors(case, satellite, mornings[(mornings > epoch + DAY) & (mornings < moments[-1])])
 
+    if sessions != "doppler.csv":
+        return table, daily, pd.DataFrame()
     high = [lag for lag in satellite.lags_at(moments[-1]) if lag.peak_deg >= 10]
     found, nodes = np.array([(lag.culmination, lag.node) for lag in high]).T
     same = nearest(case.truth(), found)

@@ -56,7 +56,7 @@ def data_uri(image: bytes, kind: ImageFormat) -> str:
 
 
 def _dated(axes: Axes, as_of: Instant | None = None) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(minticks=2, maxticks=6)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
         ConciseDateFormatter(  # type: ignore[no-untyped-call]
