@@ -18,6 +18,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _MOST_ROWS = 200
+_MARKUP = re.compile(r"[\\`*\[\]<>&|!#~$@]|(?<![^\W_])_|_(?![^\W_])|:(?=/)|(?<=www)\.")
 
 
 def step(function: Callable[P, R]) -> Task[P, R]:
@@ -26,8 +27,8 @@ def step(function: Callable[P, R]) -> Task[P, R]:
 
 
 def plain(text: object) -> str:
-    """Text that Markdown shows as it is."""
-    return re.sub(r"[\\`*_\[\]<>&|!#~$@]|:(?=/)|(?<=www)\.", lambda m: f"&#{ord(m[0])};", " ".join(str(text).split()))
+    """Text that Markdown shows as it is. Backslashes do it, since Prefect's UI leaves entities undecoded."""
+    return _MARKUP.sub(r"\\\g<0>", " ".join(str(text).split()))
 
 
 def markdown_table(table: pd.DataFrame) -> str:

@@ -4,6 +4,7 @@ from urllib.parse import unquote
 
 import pandas as pd
 import pytest
+from markdown_it import MarkdownIt
 
 import lakes
 from passtime.products.words import correction_in_words
@@ -57,4 +58,6 @@ def test_the_pages_stand_alone_and_names_stay_text(cli, server, tmp_path):
     artifacts = lakes.ask(server, "artifacts/filter", sort="CREATED_DESC", limit=20)
     assert any("Січ" in artifact["data"] for artifact in artifacts)
     assert any("data:image/png" in artifact["data"] for artifact in artifacts)
-    assert not any("<" in artifact["data"] for artifact in artifacts)
+    shown = "".join(MarkdownIt("commonmark").enable("table").render(artifact["data"]) for artifact in artifacts)
+    assert "&lt;script&gt;" in shown
+    assert "<script" not in shown
