@@ -45,7 +45,7 @@ def test_events_agree_with_orekits_detectors_to_a_millisecond():
         log, carry_on = java(f"{detectors}.EventsLogger")(), java(f"{detectors}.handlers.ContinueOnEvent")()
         flier.addEventDetector(log.monitorDetector(detector.withMaxCheck(30.0).withHandler(carry_on)))
         flier.propagate(jvm.date(T0), jvm.date(T0 + DAY))
-        return np.array([(jvm.instant(e.getDate()), e.isIncreasing()) for e in log.getLoggedEvents()])
+        return np.array([(e.getDate().durationFrom(jvm.date(0)), e.isIncreasing()) for e in log.getLoggedEvents()])
 
     passes = find_passes(PATH, [STATION]).overlapping(T0, T0 + DAY)
     edges = detected(java(f"{detectors}.ElevationDetector")(sky).withConstantElevation(np.radians(7.0)))

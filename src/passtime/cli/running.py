@@ -49,17 +49,18 @@ def _prefect(
     started = datetime.now(UTC)
     with prefect_api(lake, meanwhile) as (url, is_temporary):
         from passtime.deployments.alerts import set_webhook
-        from passtime.deployments.records import require_server, wait_for_records
+        from passtime.deployments.records import require_server, server_faults_in_words, wait_for_records
 
         require_server(url)
-        if is_temporary:
-            set_webhook(load_config(lake).alerts.webhook_url)
-        try:
-            yield
-        except Exception:
+        with server_faults_in_words(url, lake.root):
+            if is_temporary:
+                set_webhook(load_config(lake).alerts.webhook_url)
+            try:
+                yield
+            except Exception:
+                wait_for_records(started, is_temporary=is_temporary)
+                raise
             wait_for_records(started, is_temporary=is_temporary)
-            raise
-        wait_for_records(started, is_temporary=is_temporary)
 
 
 def _report(lake: "Lake", start: "Callable[[], list[Outcome]]") -> int:

@@ -88,10 +88,6 @@ def date(time: Instant) -> Java:
     return _origin().shiftedBy(float(time))
 
 
-def instant(java_date: Java) -> Instant:
-    return float(java_date.durationFrom(_origin()))
-
-
 def _load_time_scales() -> None:
     calendar = java("orekit.time.DateComponents")
     offsets = listed([])
