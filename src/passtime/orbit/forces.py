@@ -39,15 +39,19 @@ def gravity(degree: int) -> Java:
 
 
 def all_forces(drag: Drag, near: Ephemeris) -> list[Java]:
-    """The full model, valid for paths close to `near`. Drag comes last."""
+    """The full model, valid for paths close to `near`."""
     third_body = java("orekit.forces.gravity.ThirdBodyAttraction")
-    body = java("orekit.forces.drag.IsotropicDrag")(1.0, drag.ballistic_m2_kg)  # on a mass of 1 kg
     return [
         gravity(GRAVITY_DEGREE),
         third_body(java("orekit.bodies.AnalyticalSolarPositionProvider")(), "Sun", _SUN_GM),
         third_body(_moon(near.start, near.end), "Moon", _MOON_GM),
-        java("orekit.forces.drag.DragForce")(_air(drag, near), body),
+        drag_force(drag, near),
     ]
+
+
+def drag_force(drag: Drag, near: Ephemeris) -> Java:
+    body = java("orekit.forces.drag.IsotropicDrag")(1.0, drag.ballistic_m2_kg)  # on a mass of 1 kg
+    return java("orekit.forces.drag.DragForce")(_air(drag, near), body)
 
 
 def _moon(start: Instant, end: Instant) -> Java:
@@ -55,13 +59,10 @@ def _moon(start: Instant, end: Instant) -> Java:
     hours = np.arange(start - HOUR, end + 2 * HOUR, HOUR)
     moon = erfa.moon98(JD_OF_2000, (hours + TT_MINUS_TAI) / DAY)
     rows = np.hstack([moon["p"] * erfa.DAU, moon["v"] * erfa.DAU / DAY]).tolist()
-    first, plain_date = jvm.date(hours[0]), java("orekit.time.AbsoluteDate")
+    first = jvm.date(hours[0])
     vector = java("hipparchus.geometry.euclidean.threed.Vector3D")
 
     def position(date: Java, _inertial: Java) -> Java:
-        if not isinstance(date, plain_date):  # the orbit fit asks with derivatives attached
-            field_vector = java("hipparchus.geometry.euclidean.threed.FieldVector3D")
-            return field_vector(date.getField(), position(date.toAbsoluteDate(), _inertial))
         elapsed = date.durationFrom(first)
         hour = min(max(round(elapsed / HOUR), 0), len(rows) - 1)  # `near` may have come down first
         x, y, z, vx, vy, vz = rows[hour]
