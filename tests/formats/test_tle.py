@@ -17,7 +17,7 @@ element_sets = st.builds(
     world.tle,
     st.floats(-0.01, 0.09).filter(lambda bstar: abs(bstar) > 1e-9),
     epoch=st.integers(0, 9000 * 10_000).map(lambda ticks: world.EPOCH - timedelta(days=ticks / 10_000)),
-    number=st.integers(1, 339_999).filter(lambda n: n // 10_000 != 23),  # sgp4 spells these with a forbidden O
+    number=st.integers(1, 339_999).filter(lambda n: n // 10_000 not in (18, 23)),  # sgp4init misspells these
     revolutions=st.floats(12, 16),
     inclination=st.floats(0, 179),
 )
