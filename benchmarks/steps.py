@@ -44,10 +44,9 @@ def _week(atmosphere: AtmosphereName) -> Plan:
 
 
 def _plans() -> Plan:
-    _week("nrlmsise-00")  # Java starts, and compiles
     for name in get_args(AtmosphereName):
         plans: list[Plan] = []
-        planning = seconds(lambda name=name, plans=plans: plans.append(_week(name)), 1)
+        planning = seconds(lambda name=name, plans=plans: plans.append(_week(name)), 3)
         drag, places = plans[0].drag, places_along(plans[0].path)
         density = seconds(lambda drag=drag, places=places: drag.density(places))
         report(f"{name}: a week's plan; its densities, one a minute", f"{planning:.1f} s; {1000 * density:.1f} ms")

@@ -40,6 +40,7 @@ SAVED = {
     "headers in words": CLEAN.replace(HEADER, "Time (UTC), Range [m], STATION").encode(),
     "a row of units": CLEAN.replace(HEADER, f"{HEADER}\n(UTC),[m],").encode(),
     "units in the cells": CLEAN.replace(",Полтава", " m,Полтава").encode(),
+    "nanoseconds": CLEAN.replace(".250Z", ".250000000+00:00").encode(),
     "unsorted": "\n".join([HEADER, *ROWS[::-1]]).encode(),
     "two files joined": "\n".join([HEADER, ROWS[0], HEADER, *ROWS[1:]]).encode(),
     "quoted": re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN).encode(),

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 import pyarrow as pa
@@ -165,9 +165,9 @@ class Table:
     def times(self, name: str, *, need_seconds: bool = True) -> Floats:
         column, is_utc = self._column(name), name.endswith("utc")
         if pc.all(pc.match_substring_regex(column, r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")).as_py():
-            for zone in ("UTC", None) if is_utc else ("UTC",):
+            for unit, zone in product(("us", "ns"), ("UTC", None) if is_utc else ("UTC",)):
                 try:
-                    moments = pc.cast(column, pa.timestamp("us", zone)).to_numpy()
+                    moments = pc.cast(column, pa.timestamp(unit, zone)).to_numpy()
                 except pa.ArrowInvalid:
                     continue
                 years = moments.astype("datetime64[Y]").astype(int) + 1970

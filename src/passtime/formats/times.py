@@ -19,6 +19,8 @@ _CLOCK = re.compile(
     r"(?P<zone>(?:Z|UTC?|GMT)?\s*(?:(?P<sign>[-+−])(?P<hours>\d{1,2})(?::?(?P<minutes>\d\d))?)?)",
     re.IGNORECASE | re.ASCII,
 )
+_UNIX = re.compile(r"[12]\d{9}([.,]\d+)?", re.ASCII)
+_DATE = re.compile(r"[-/.\s]|\d{7}")
 _SLASHED = re.compile(r"\s*(\d{1,2})[/-](\d{1,2})[/-](?:\d{4}|\d\d)\b", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
 
@@ -30,10 +32,10 @@ def parse_time(
     word = word.strip()
     if len(word) > 80:
         raise _unreadable(word)
-    if re.fullmatch(r"[12]\d{9}([.,]\d+)?", word, re.ASCII):
+    if _UNIX.fullmatch(word):
         return float(from_scale(float(word.replace(",", ".")), "UTC"))
     match = _CLOCK.fullmatch(word)
-    if match is None or not re.search(r"[-/.\s]|\d{7}", match["day"]) or (not match["colon"] and " " in match["day"]):
+    if match is None or not _DATE.search(match["day"]) or (not match["colon"] and " " in match["day"]):
         day = _day(word, order)
         if need_seconds:
             raise ValueError(f"{quote(word)} has no time of day.")
