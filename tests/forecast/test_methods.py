@@ -103,9 +103,13 @@ def test_with_no_session_the_indices_and_the_prior_still_forecast():
     assert informed.effective_f107_sfu > blind.effective_f107_sfu + 10
 
 
-def test_a_lag_that_no_atmosphere_explains_hits_the_bound_and_says_so():
-    solution = solved(world.lags_at([T0 + 2 * DAY], [40.0], 0.5), method="indices")
+@pytest.mark.parametrize("method", ["ballistic", "indices"])
+@pytest.mark.parametrize("days", [0.25, 2])
+def test_a_lag_that_no_atmosphere_explains_hits_the_bound_and_says_so(method, days):
+    time = np.array([T0 + days * DAY])
+    solution = solved(world.lags_at(time, [40.0], 1.0), method=method)
     assert solution.at_bound
+    assert solution.curve.lag(time) == approx(40, abs=0.1)
     assert "probably not the atmosphere" in said(solution, Topic.MODEL)
 
 
@@ -149,6 +153,15 @@ def test_an_orbit_that_was_wrong_from_the_start_is_named_and_followed(offset_s, 
     assert (solution.set_aside, solution.burns) == ((), [])
     soon = flown()[0][flown()[0] > solution.as_of][:4]
     assert next_day(solution)[0][:4] == approx(extra(soon), abs=1)
+
+
+@pytest.mark.parametrize("sessions", [1, 8])
+def test_sessions_from_before_a_burn_do_not_spoil_the_orbit_that_came_after_it(sessions):
+    times = T0 - np.linspace(0.5, 3, sessions) * DAY
+    lags = world.lags_at(times, 17 * (T0 - 0.2 * DAY - times) / DAY, 0.05)
+    solution = solved(lags, as_of=T0 + HOUR, on=world.plan_of(world.tle()))
+    assert abs(solution.curve.lag(np.array([T0 + DAY / 2]))[0]) < 0.5
+    assert said(solution, Topic.STALE_INPUT) == said(solution, Topic.MANOEUVRE) == ""
 
 
 def test_a_declared_burn_is_forecast_before_any_session_shows_it():

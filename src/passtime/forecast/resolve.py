@@ -70,7 +70,13 @@ def resolve(drift: Drift, prior: Prior, fixes: Fixes, method: Method, solver: So
         low, high = (np.log([bound / start.ballistic_m2_kg]) for bound in BALLISTIC_BOUNDS_M2_KG)
     else:
         low, high = (np.array(bound) - _means(drift, start) for bound in zip(F107_BOUNDS_SFU, KP_BOUNDS, strict=True))
-    solved = solve(solver, lambda x: whiten @ residual(x), (np.minimum(low, 0) / spread, np.maximum(high, 0) / spread))
+    bounds = np.minimum(low, 0) / spread, np.maximum(high, 0) / spread
+    solved = solve(solver, lambda x: whiten @ residual(x), bounds)
+    # The pull of the starting values can stop a solver short of a bound that would not have been enough either.
+    if abs(residual(solved.x)[-1]) > (unexplained_s := 4 * np.sqrt(covariance[-1, -1])):
+        misses = np.array([residual(bound)[-1] for bound in bounds])
+        if misses.prod() > 0 and np.abs(misses).min() > unexplained_s:
+            solved = solved._replace(x=bounds[np.abs(misses).argmin()], at_bound=True)
     left, drag = residual(solved.x), drag_at(solved.x)
     # At a bound the cause is not the air, and holding the unexplained lag is the best that is left.
     offset_s = left[-1] if solved.at_bound else (of_orbit @ np.linalg.solve(covariance, left))[-1]

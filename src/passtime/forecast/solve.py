@@ -118,7 +118,7 @@ def _found_by_bayes(posterior: Posterior, settings: SolveSettings) -> Solution:
         ballistic_m2_kg=scale * drift.drag.ballistic_m2_kg,
         effective_f107_sfu=_effective_flux(drift, scale) if settings.method == "bayes" else np.nan,
         effective_kp=np.nan,
-        sessions=len(posterior.fixes),
+        sessions=sum(station != ORBITS for station in posterior.fixes.station.tolist()),
         iterations=posterior.iterations,
         residual_s=float((last.lag_s - posterior.lag(last.time))[0]) if len(last) else np.nan,
         converged=posterior.converged,

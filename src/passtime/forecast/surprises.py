@@ -78,12 +78,14 @@ def find_surprises(drift: Drift, fixes: Fixes, surprise: Floats, precision: Floa
     found = Surprises(np.zeros(len(fixes), dtype=bool))
     while True:
         current = found.allowed_for(drift, fixes, precision)
-        # It takes another session to call one wild.
-        wild_odds = np.where(found.wild | ((~found.wild).sum() < 2), -np.inf, _wild_odds(surprise, current))
+        # Only what came after an orbit can refute it: what came before may be from before a burn.
+        can_refute = ~found.wild & (fixes.time > drift.plan.epoch)
+        alone = can_refute & ((~found.wild).sum() == 1)  # it takes another session to call one wild
+        wild_odds = np.where(found.wild | alone, -np.inf, _wild_odds(surprise, current))
         burn, burn_odds = _best_burn(drift, fixes, found.wild, surprise, current)
         orbit, orbit_odds = _poorest_orbit(drift, fixes, surprise, current)
         burn_odds = burn_odds if len(found.burns) < _MOST_BURNS else -np.inf
-        orbit_odds = orbit_odds if found.poor_orbit is None else -np.inf
+        orbit_odds = orbit_odds if found.poor_orbit is None and can_refute.any() else -np.inf
         strongest = max(wild_odds.max(), burn_odds, orbit_odds)
         if not strongest > 0:
             break
