@@ -33,8 +33,13 @@ def test_a_worker_that_dies_mid_run_costs_no_satellite(cli, server, tmp_path):
         workers = [start(*DASK, "worker", address, "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
         with Client(address, timeout=60, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        command = start(*PASSTIME, "run", "--lake", lake.root, "--as-of", world.at(3))
-        eventually(lambda: len(list(lake.root.glob("state/*/pending"))) == 2)
+        with ExitStack() as doors:  # shut until each worker has a satellite in hand
+            for name in names:
+                doors.enter_context(lake.lock(name))
+            command = start(*PASSTIME, "run", "--lake", lake.root, "--as-of", world.at(3))
+            running = {"name": {"like_": "sim-"}, "state": {"type": {"any_": ["RUNNING"]}}}
+            eventually(lambda: lakes.ask(server, "flow_runs/count", flow_runs=running) == 2)
+        eventually(lambda: list(lake.root.glob("tables/passes/*/*.parquet")))
         workers[0].kill()
         assert command.wait(300) == 0
 
