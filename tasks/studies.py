@@ -15,8 +15,9 @@ from passtime.tracking.lag import lag_table
 
 
 def is_refinement_due(dossier: Dossier) -> bool:
-    fresh = sum(session.start > dossier.orbit.epoch for session in dossier.sessions)
-    return dossier.settings.adopt_refined and dossier.settings.orbit is None and fresh >= USUAL_SESSIONS
+    if not dossier.settings.adopt_refined or dossier.settings.orbit is not None:
+        return False
+    return sum(session.start > dossier.orbit.epoch for session in dossier.sessions) >= USUAL_SESSIONS
 
 
 @step

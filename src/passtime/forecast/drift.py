@@ -13,7 +13,7 @@ from passtime.orbit.plan import Plan
 from passtime.timescale import DAY, HOUR, Instant
 from passtime.weather.series import Weather
 
-VALID_HEIGHTS_KM = (300.0, 1500.0)
+VALID_ABOVE_KM = 300.0
 VALID_ECCENTRICITY = 0.02
 VALID_SINKING_M = 5000.0
 _BIN_S = 2 * HOUR
@@ -89,7 +89,7 @@ class Drift:
         found = []
         radius = norm(self._path.position_m[:200])
         lowest_km, eccentricity = self.along.places.height_km.min(), np.ptp(radius) / radius.mean() / 2
-        if lowest_km < VALID_HEIGHTS_KM[0]:
+        if lowest_km < VALID_ABOVE_KM:
             outside = f"the orbit dips to {lowest_km:.0f} km"
         elif eccentricity > VALID_ECCENTRICITY + 0.003:  # J2 alone gives a circular orbit up to 0.002
             outside = f"the eccentricity is {eccentricity:.3f}"

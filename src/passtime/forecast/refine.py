@@ -38,10 +38,6 @@ _LINEAR_WITHIN_M = 500.0
 log = logging.getLogger(__name__)
 
 
-class TooFewSessionsError(PasstimeError):
-    pass
-
-
 @dataclass(frozen=True, kw_only=True)
 class Refinement:
     orbit: StateVector  # at the end of the last session
@@ -103,7 +99,7 @@ def _choose_sessions(satellite: Satellite, old: Plan, as_of: Instant) -> tuple[l
         good = strong
     if len(good) < FEWEST_SESSIONS:
         since = " since the last burn" if np.isfinite(burnt) else ""
-        raise TooFewSessionsError(
+        raise PasstimeError(
             f"A new orbit needs at least {FEWEST_SESSIONS} usable sessions, and there are {len(good)}{since}."
         )
     count = np.clip(sum(lag.start > good[-1][1].end - _ARC_S for _, lag in good), USUAL_SESSIONS, _MOST_SESSIONS)

@@ -47,11 +47,13 @@ def resolve(drift: Drift, prior: Prior, fixes: Fixes, method: Method, solver: So
     of_orbit = prior.offset_s**2 + prior.rate_s_day**2 * np.outer(days, days)
     covariance = of_orbit + np.diag(fixes.sigma_s**2 + prior.scatter_s**2)
     whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-    spread = (
-        np.array([prior.constant])
-        if method == "ballistic"
-        else np.array([F107_SPREAD * _means(drift, start)[0], KP_SPREAD])
-    )
+    if method == "ballistic":
+        spread = np.array([prior.constant])
+        low, high = (np.log([bound / start.ballistic_m2_kg]) for bound in BALLISTIC_BOUNDS_M2_KG)
+    else:
+        means = np.array(mean_indices(start, plan.epoch, drift.weather.as_of))
+        spread = np.array([F107_SPREAD * means[0], KP_SPREAD])
+        low, high = (np.array(bound) - means for bound in zip(F107_BOUNDS_SFU, KP_BOUNDS, strict=True))
 
     def drag_at(x: Floats) -> Drag:
         if method == "ballistic":
@@ -66,25 +68,19 @@ def resolve(drift: Drift, prior: Prior, fixes: Fixes, method: Method, solver: So
         decay = expected * np.exp(x[0] * spread[0]) if method == "ballistic" else near.decay_rate(drag_at(x))
         return np.asarray(fixes.lag_s - np.interp(fixes.time, near.times, near.departure(decay, planned, height).lag_s))
 
-    if method == "ballistic":
-        low, high = (np.log([bound / start.ballistic_m2_kg]) for bound in BALLISTIC_BOUNDS_M2_KG)
-    else:
-        low, high = (np.array(bound) - _means(drift, start) for bound in zip(F107_BOUNDS_SFU, KP_BOUNDS, strict=True))
     bounds = np.minimum(low, 0) / spread, np.maximum(high, 0) / spread
     solved = solve(solver, lambda x: whiten @ residual(x), bounds)
+    left = residual(solved.x)
     # The pull of the starting values can stop a solver short of a bound that would not have been enough either.
-    if abs(residual(solved.x)[-1]) > (unexplained_s := 4 * np.sqrt(covariance[-1, -1])):
+    if abs(left[-1]) > (unexplained_s := 4 * np.sqrt(covariance[-1, -1])):
         misses = np.array([residual(bound)[-1] for bound in bounds])
         if misses.prod() > 0 and np.abs(misses).min() > unexplained_s:
             solved = solved._replace(x=bounds[np.abs(misses).argmin()], at_bound=True)
-    left, drag = residual(solved.x), drag_at(solved.x)
+            left = residual(solved.x)
+    drag = drag_at(solved.x)
     # At a bound the cause is not the air, and holding the unexplained lag is the best that is left.
     offset_s = left[-1] if solved.at_bound else (of_orbit @ np.linalg.solve(covariance, left))[-1]
     return Resolved(drag, drift.under(drag), solved, float(offset_s), float(left[-1]))
-
-
-def _means(drift: Drift, drag: Drag) -> Floats:
-    return np.array(mean_indices(drag, drift.plan.epoch, drift.weather.as_of))
 
 
 def mean_indices(drag: Drag, start: Instant, end: Instant) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from passtime.forecast.bayes import Posterior, infer
 from passtime.forecast.burns import Burn
 from passtime.forecast.drift import Drift
 from passtime.forecast.fixes import LOOK_BACK_S, ORBITS, Fixes, oldest_useful
-from passtime.forecast.prior import Prior, prior_for
+from passtime.forecast.prior import prior_for
 from passtime.forecast.resolve import F107_BOUNDS_SFU, mean_indices, resolve
 from passtime.forecast.solution import Curve, Solution
 from passtime.forecast.surprises import Surprises
@@ -56,9 +56,7 @@ def require_method(method: Method, plan: Plan, weather: Weather) -> None:
         raise PasstimeError("The method indices starts from observed F10.7 and Kp. Give the indices, or use ballistic.")
 
 
-def solve(
-    plan: Plan, lags: Sequence[Lag], weather: Weather, settings: SolveSettings, prior: Prior | None = None
-) -> Solution:
+def solve(plan: Plan, lags: Sequence[Lag], weather: Weather, settings: SolveSettings) -> Solution:
     """Solve as of `weather.as_of`, from the lags that had been measured by then."""
     as_of = weather.as_of
     require_method(settings.method, plan, weather)
@@ -67,7 +65,7 @@ def solve(
     fixes = Fixes.of([lag for lag in known if lag.start >= oldest])[-MOST_SESSIONS:]
     plan.cover(as_of, as_of)
     drift = Drift(plan, weather, min([as_of, *fixes.time]) - 2 * HOUR, as_of + settings.days * DAY + 2 * HOUR)
-    prior = prior or prior_for(plan, indices_known=plan.atmosphere.is_dynamic and not weather.is_assumed)
+    prior = prior_for(plan, indices_known=plan.atmosphere.is_dynamic and not weather.is_assumed)
     declared = [burn for burn in settings.burns if drift.times[0] < burn.time < drift.times[-1]]
     posterior, surprises = infer(drift, prior, fixes, declared)
 

@@ -82,10 +82,11 @@ def find_surprises(drift: Drift, fixes: Fixes, surprise: Floats, precision: Floa
         can_refute = ~found.wild & (fixes.time > drift.plan.epoch)
         alone = can_refute & ((~found.wild).sum() == 1)  # it takes another session to call one wild
         wild_odds = np.where(found.wild | alone, -np.inf, _wild_odds(surprise, current))
-        burn, burn_odds = _best_burn(drift, fixes, found.wild, surprise, current)
-        orbit, orbit_odds = _poorest_orbit(drift, fixes, surprise, current)
-        burn_odds = burn_odds if len(found.burns) < _MOST_BURNS else -np.inf
-        orbit_odds = orbit_odds if found.poor_orbit is None and can_refute.any() else -np.inf
+        burn, burn_odds, orbit, orbit_odds = None, -np.inf, None, -np.inf
+        if len(found.burns) < _MOST_BURNS:
+            burn, burn_odds = _best_burn(drift, fixes, found.wild, surprise, current)
+        if found.poor_orbit is None and can_refute.any():
+            orbit, orbit_odds = _poorest_orbit(drift, fixes, surprise, current)
         strongest = max(wild_odds.max(), burn_odds, orbit_odds)
         if not strongest > 0:
             break

@@ -21,7 +21,7 @@ from passtime.timescale import from_datetime64
 _TITLE_LINES = 60
 _CHUNK_ROWS = 20_000
 _SEPARATORS = ",;\t| "
-_UNITS = {f"_{unit.replace('/', '_')}": unit for unit in ("m/s", "km/s", "s", "m", "km", "hz", "khz", "mhz", "deg")}
+_UNITS = ("m/s", "km/s", "s", "m", "km", "hz", "khz", "mhz", "deg")
 
 
 def key(title: str) -> str:
@@ -146,7 +146,7 @@ class Table:
             if self.header.separator == ";" and self._table_mark() == ",":
                 raise pa.ArrowInvalid  # its dots may separate thousands
         except pa.ArrowInvalid:
-            unit = _UNITS.get(next((suffix for suffix in _UNITS if name.endswith(suffix)), ""), "")
+            unit = next((unit for unit in _UNITS if name.endswith(f"_{key(unit)}")), "")
             words = pc.replace_substring_regex(column, rf"(?i)(\d)\s*{unit}$", r"\1").to_pylist()
             mark = decimal_mark(words) or self._table_mark()
             values = self._each(words, name, lambda word: parse_number(word, mark))

@@ -9,12 +9,11 @@ from urllib.parse import unquote
 
 from passtime.errors import PasstimeError, quote, suggest
 from passtime.formats import detect
-from passtime.formats.doptrack import METADATA_SUFFIXES
 from passtime.formats.text import Text, decode, load, read_bytes
 from passtime.lake import repair
 from passtime.lake.config_file import ConfigError
 from passtime.lake.dossier import Dossier, load_config
-from passtime.lake.inbox import Inbox, is_litter, printable, role_of, station_folder
+from passtime.lake.inbox import Inbox, companions_among, is_litter, printable, role_of, station_folder
 from passtime.lake.runs import last_failure, now
 from passtime.lake.store import Lake
 from passtime.orbit import eop
@@ -73,7 +72,7 @@ def _text(lake: Lake, path: str | Path) -> Text:
 
 def _check_files(inbox: Inbox, found: _Findings) -> dict[str, detect.Contents]:
     lake, listing, readable = inbox.lake, inbox.listing(), {}
-    companions = {PurePosixPath(path).stem: path for path in listing if path.lower().endswith(METADATA_SUFFIXES)}
+    companions = companions_among(listing)
     for path in listing:
         with found.noting():
             companion = companions.get(PurePosixPath(path).stem)

@@ -5,7 +5,7 @@ Sizes and modification times say what to read again. A file that is deleted stay
 
 import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from fnmatch import fnmatch
 from functools import lru_cache
@@ -116,7 +116,7 @@ class Inbox:
         present = set(map(printable, listing))
         manifest = [v for v in before if v.role != "unreadable" or (v.path in present and v.sha256)]
         changed = self.changed(manifest, listing)
-        companions = {PurePosixPath(path).stem: path for path in listing if path.lower().endswith(METADATA_SUFFIXES)}
+        companions = companions_among(listing)
         renewed = {stem for stem, path in companions.items() if path in changed}
         changed = [p for p in listing if p in changed or PurePosixPath(p).stem in renewed] if renewed else changed
         arrivals = []
@@ -167,6 +167,11 @@ def is_litter(name: str) -> bool:
     """Hidden files, editors' backups, and files that are still being copied."""
     name = name.lower()
     return name.startswith((".", "~$")) or name.endswith(_LITTER_ENDINGS)
+
+
+def companions_among(paths: Iterable[str]) -> dict[str, str]:
+    """DopTrack's metadata files, by the name that each shares with its recording."""
+    return {PurePosixPath(path).stem: path for path in paths if path.lower().endswith(METADATA_SUFFIXES)}
 
 
 def station_folder(path: str) -> str | None:

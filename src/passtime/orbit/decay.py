@@ -29,7 +29,6 @@ class Departure(NamedTuple):
 
     lag_s: Floats
     radial_m: Floats
-    extra_decay_m_s: Floats
 
 
 class Quadrature:
@@ -72,4 +71,4 @@ class Quadrature:
             radial = axis - swing.real
         slowing = 1 - np.maximum(1 + axis / self.axis_m, 0.5) ** -1.5
         lag = self.j2_factor * integral(slowing, GRID_S, self.zero) - 2 * swing.imag / (self.motion_rad_s * self.axis_m)
-        return Departure(lag, radial, extra)
+        return Departure(lag, radial)
