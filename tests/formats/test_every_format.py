@@ -82,6 +82,7 @@ def test_each_published_forecast_keeps_its_time_of_issue(name):
         ("opm", "GCRF", "LVLH", r':5: the frame "LVLH" is unknown'),
         ("opm", "= TAI", "= MET", r':6: the time scale "MET" is unknown'),
         ("opm", "EARTH", "MOON", r":4: this is not a low orbit"),
+        ("omm", "REV_AT_EPOCH = 1000", "REV_AT_EPOCH = many", r":\d+: REV_AT_EPOCH should be a number"),
         ("omm", "= SGP4", "= DSST", r':\d+: the elements are for "DSST"'),
         ("sp3", "GPS", "XYZ", r':2: the time scale "XYZ" is unknown'),
         ("tdm two-way", "= km", "= RU", r":\d+: the range is in range units"),
@@ -152,3 +153,13 @@ def test_real_feeds_agree_with_each_other(data):
         apart = [abs(value - history[key]) for key, value in observed(name).items() if key in history]
         assert len(apart) > 20
         assert np.quantile(apart, 0.9) <= 0.5, name
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [("omm", "= 1000\n", "= 1000.000\n"), ("omm csv", ",1000,", ',"1,000",'), ("omm csv", ",90001,", ",90 001,")],
+)
+def test_an_omms_counts_survive_a_fraction_or_a_spreadsheets_grouping(name, old, new):
+    assert old in samples.ORBITS[name]
+    (orbit,) = world.read(samples.ORBITS[name].replace(old, new)).orbits
+    assert (orbit.catalogue_number, orbit.revolution) == (90001, 1000)

@@ -15,6 +15,7 @@ from passtime.formats.tle import EXPORT_SET_NUMBER
 from passtime.orbit.sources import Elements
 from passtime.timescale import Instant, iso, to_datetime64
 
+_GROUPED = re.compile(r"\d{1,3}([.,\s]\d{3})+")
 _KEYS = {
     "MEAN_MOTION": "mean_motion_rev_day",
     "ECCENTRICITY": "eccentricity",
@@ -46,6 +47,8 @@ def read_omm_json(text: Text, records: Sequence[Any]) -> list[Elements]:
 
 def read_omm_table(table: Table) -> list[Elements]:
     columns = {name.upper(): table.strings(name) for name in table.keys if name}
+    for name in columns.keys() & {"NORAD_CAT_ID", "REV_AT_EPOCH"}:  # counts, whose digits a spreadsheet may group
+        columns[name] = [re.sub(r"\D", "", cell) if _GROUPED.fullmatch(cell) else cell for cell in columns[name]]
     return [
         _elements(Fields(table.text, line, (Entry(line, name, cells[row]) for name, cells in columns.items())))
         for row, line in enumerate(table.lines.tolist())
@@ -67,18 +70,13 @@ def _elements(fields: Fields) -> Elements:
         line=fields.entries["EPOCH"].line or None,
         epoch=epoch,
         name=fields.word("OBJECT_NAME", ""),
-        catalogue_number=catalogue_number(_whole(fields.word("NORAD_CAT_ID", ""))),
+        catalogue_number=catalogue_number(fields.word("NORAD_CAT_ID", "")),
         designator=designator(fields.word("OBJECT_ID", "")),
-        revolution=catalogue_number(_whole(fields.word("REV_AT_EPOCH", ""))) or 0,
+        revolution=int(np.clip(fields.number("REV_AT_EPOCH", 0), 0, 1e9)),
         is_export=fields.word("ORIGINATOR", "").upper() == EXPORT_ORIGINATOR,
         bstar=fields.number("BSTAR"),
         **numbers,
     )
-
-
-def _whole(word: str) -> str:
-    """The digits of a count, which a spreadsheet may have grouped or given a fraction."""
-    return re.sub(r"[.,\s](?=\d{3}(?!\d))|[.,]00?$", "", word)
 
 
 def write_omm(elements: Elements, decay_rev_day2: float, created: Instant, comments: Sequence[str]) -> str:
