@@ -13,14 +13,14 @@ import lakes
 import world
 from benchmarks.measuring import command, report, seconds
 from benchmarks.simulated_fleet import files_of, new_fleet
+from passtime.dataframes import frame
 from passtime.deployments.server import prefect_api
-from passtime.formats.tle import write_tle
+from passtime.formats.orbits.tle import write_tle
+from passtime.lag.models import Offset, predict
+from passtime.measurements.tracks import Kind, Link
 from passtime.orbit.mean_elements import fit_elements
 from passtime.orbit.passes import find_passes
-from passtime.tables import frame
 from passtime.timescale import DAY
-from passtime.tracking.models import Offset, predict
-from passtime.tracking.tracks import Kind, Link
 from world import T0
 
 _TRIES = 5

@@ -10,10 +10,10 @@ from benchmarks.cases import on_all_cores
 from benchmarks.histories import DAYS, LEADS_H, TRUTH_NOISE_S, Trial, catalogue, trials
 from benchmarks.measuring import report, tabulate
 from passtime.arrays import rms
-from passtime.estimation.air import NEAR_KM
-from passtime.estimation.drag import DragSettings, estimate_drag
-from passtime.estimation.solution import Solution
-from passtime.estimation.sounding import Sounding, height_km
+from passtime.drag.air.density_observation import DensityObservation, height_km
+from passtime.drag.air.shared_density import NEAR_KM
+from passtime.drag.estimator import DragSettings, estimate_drag
+from passtime.drag.solution import Solution
 from passtime.formats.times import parse_time
 from passtime.timescale import DAY, HOUR, to_posix
 
@@ -23,7 +23,7 @@ EVERY_DAYS, FIRST_DAY = 30, 7  # the method's figures were chosen on the multipl
 QUIET_AP = 48  # Kp 5, the least storm
 
 
-def solved(trial: Trial, air: list[Sounding]) -> Solution:
+def solved(trial: Trial, air: list[DensityObservation]) -> Solution:
     return estimate_drag(trial.plan, trial.lags, trial.weather, DragSettings(days=DAYS), None, trial.known[:-1], air)
 
 
@@ -41,7 +41,7 @@ def on_one_date(fleet: list[Trial]) -> list[dict[str, object]]:
     """Each satellite in turn loses its last three days of sets. Those under thrust take no part."""
     fresh, rows = {trial.satellite: solved(trial, []) for trial in fleet}, []
     for trial in fleet:
-        others = [each.sounding for name, each in fresh.items() if name != trial.satellite]
+        others = [each.density_observation for name, each in fresh.items() if name != trial.satellite]
         air = [each for each in others if each and abs(each.height_km - height_km(trial.plan)) < NEAR_KM]
         silent = replace(trial, known=[orbit for orbit in trial.known if orbit.epoch < trial.as_of - 3 * DAY])
         times = trial.as_of + HOUR * np.concatenate(list(LEADS.values()))

@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.cases import Case, cases, on_all_cores
 from benchmarks.measuring import tabulate
 from passtime.arrays import unit
-from passtime.estimation.drag import DragSettings, estimate_drag
-from passtime.notices import Topic
+from passtime.drag.estimator import DragSettings, estimate_drag
+from passtime.messages.notices import Topic
 from passtime.orbit.earth import spin_velocity
 from passtime.orbit.numerical import extend
 from passtime.timescale import DAY, HOUR

@@ -15,9 +15,9 @@ import pandas as pd
 
 from benchmarks.replay import Replay
 from passtime.arrays import Floats, nearest, rms
-from passtime.on_files import Inputs
+from passtime.dataframes import instants
 from passtime.pipeline.backtest import AFTER_A_SESSION_S
-from passtime.tables import instants
+from passtime.pipeline.on_files import Inputs
 from passtime.timescale import DAY, HOUR, Instant
 
 LEADS_H = {"0-12 h": (0, 12), "1 day": (18, 30), "3 days": (60, 84)}

@@ -12,9 +12,9 @@ import world
 from benchmarks.ageing import kibibytes
 from benchmarks.measuring import report
 from benchmarks.simulated_fleet import files_of, new_fleet, true_elements
-from passtime.formats.tle import write_tle
+from passtime.formats.orbits.tle import write_tle
+from passtime.ingest.catalogues import Catalogues
 from passtime.orbit.mean_elements import fit_elements
-from passtime.sources.catalogues import Catalogues
 from passtime.timescale import DAY, HOUR
 
 OBJECTS, FLEET = 30_000, 1_500

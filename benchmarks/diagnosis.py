@@ -9,16 +9,16 @@ import pandas as pd
 from benchmarks.cases import Case, cases, on_all_cores
 from benchmarks.measuring import report, tabulate
 from passtime.arrays import Floats
-from passtime.estimation.drag import DragSettings, estimate_drag
-from passtime.estimation.drift import Drift
-from passtime.estimation.solution import Solution
-from passtime.notices import Topic
-from passtime.orbit.plan import Plan
+from passtime.drag.drift import Drift
+from passtime.drag.estimator import DragSettings, estimate_drag
+from passtime.drag.solution import Solution
+from passtime.lag.from_sessions import FitSettings, estimate_lag
+from passtime.lag.observation import Lag
+from passtime.measurements.sessions import Session
+from passtime.messages.notices import Topic
 from passtime.orbit.station import Route, Station
+from passtime.planning.plan import Plan
 from passtime.timescale import DAY, HOUR
-from passtime.tracking.fit import FitSettings, estimate_lag
-from passtime.tracking.lag import Lag
-from passtime.tracking.sessions import Session
 from passtime.weather.outlook import with_outlook
 from passtime.weather.records import IndexRecords
 

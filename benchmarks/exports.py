@@ -9,11 +9,11 @@ import world
 from benchmarks.cases import Case, cases, data, on_all_cores
 from benchmarks.measuring import report, tabulate
 from passtime.arrays import Floats, nearest, norm, rms, unit
-from passtime.estimation.events import planned_passes
+from passtime.dataframes import instants
+from passtime.forecast.events import planned_passes
 from passtime.orbit.ephemeris import lagrange
-from passtime.products import orbits
+from passtime.products import orbit_exports
 from passtime.products.corrected import Corrected
-from passtime.tables import instants
 from passtime.timescale import DAY, HOUR, to_datetime
 
 
@@ -30,8 +30,8 @@ def read_back(case: Case) -> dict[str, float]:
     corrected, place = corrected_at(case, "marks.csv"), tuple(case.facts["station"])
     as_of, wanted = corrected.as_of, instants(corrected.passes.culmination_utc)
     wanted = wanted[(wanted > as_of + 600) & (wanted < as_of + 2 * DAY)]
-    flight = world.Flight(orbits.tle(corrected).content, place=place, epoch=to_datetime(as_of))
-    table = world.plan_of(orbits.oem(corrected).content, ballistic=0.01)
+    flight = world.Flight(orbit_exports.tle(corrected).content, place=place, epoch=to_datetime(as_of))
+    table = world.plan_of(orbit_exports.oem(corrected).content, ballistic=0.01)
     station = replace(world.STATION, route=world.Route.fixed(*place), mask_deg=5)
     found = {
         "TLE, through Skyfield": as_of + flight.passes(0, 2.1, mask_deg=5)[:, 1],

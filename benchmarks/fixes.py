@@ -14,11 +14,11 @@ from benchmarks.cases import Case, after_each_session, by_lead, cases, data, err
 from benchmarks.measuring import report, tabulate
 from benchmarks.replay import Replay
 from passtime.arrays import Floats, rms
-from passtime.estimation.observations import LagObservations
+from passtime.dataframes import frame, instants
+from passtime.drag.observations import LagObservations
 from passtime.formats.times import parse_time
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.passes import find_passes
-from passtime.tables import frame, instants
 from passtime.timescale import DAY, HOUR, MINUTE, Instant
 
 NOISE_M, STEP_S = 10.0, 10.0  # on each axis

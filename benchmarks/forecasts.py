@@ -6,7 +6,7 @@ import pandas as pd
 from benchmarks.cases import Case, after_each_session, by_lead, cases, errors, on_all_cores
 from benchmarks.measuring import report, tabulate
 from passtime.arrays import nearest, rms
-from passtime.estimation.observations import LagObservations
+from passtime.drag.observations import LagObservations
 from passtime.pipeline.backtest import baselines
 from passtime.timescale import DAY, HOUR, from_posix, to_posix
 

@@ -10,17 +10,17 @@ import pandas as pd
 
 from benchmarks.cases import data
 from passtime.arrays import Floats, rms
-from passtime.estimation.history import ORBIT_HISTORY_S
+from passtime.drag.element_history import ORBIT_HISTORY_S
+from passtime.ingest.loose import orbits_of, read_catalogue, read_indices
+from passtime.lag.from_orbits import lag_from_orbit
+from passtime.lag.observation import Lag
 from passtime.orbit import analytical
 from passtime.orbit.earth import RADIUS_M
+from passtime.orbit.forms import Elements
 from passtime.orbit.frames import to_earth_fixed
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Elements
 from passtime.pipeline.lags import orbits_to_measure
-from passtime.sources.loose import orbits_of, read_catalogue, read_indices
+from passtime.planning.plan import Plan
 from passtime.timescale import DAY, HOUR, Instant, from_posix, to_posix
-from passtime.tracking.lag import Lag
-from passtime.tracking.orbits import lag_from_orbit
 from passtime.weather.outlook import with_outlook
 from passtime.weather.records import IndexRecords
 from passtime.weather.series import Weather, with_weekly_means

@@ -8,7 +8,7 @@ from benchmarks.cases import data, on_all_cores
 from benchmarks.histories import DAYS, catalogue, figures, trials
 from benchmarks.measuring import tabulate
 from passtime.arrays import Floats
-from passtime.estimation.drag import DragSettings, estimate_drag
+from passtime.drag.estimator import DragSettings, estimate_drag
 
 EVERY_DAYS = 3
 

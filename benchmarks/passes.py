@@ -8,10 +8,10 @@ from skyfield.api import wgs84
 import world
 from benchmarks.measuring import report, seconds
 from passtime.arrays import Floats
-from passtime.estimation.events import planned_passes
-from passtime.orbit.plan import Plan
+from passtime.dataframes import instants
+from passtime.forecast.events import planned_passes
 from passtime.orbit.station import Route, Station
-from passtime.tables import instants
+from passtime.planning.plan import Plan
 from passtime.timescale import DAY
 
 _random = np.random.default_rng(1)

@@ -9,7 +9,7 @@ import pandas as pd
 import world
 from benchmarks.cases import on_all_cores
 from benchmarks.measuring import tabulate
-from passtime.estimation.drift import Drift
+from passtime.drag.drift import Drift
 from passtime.orbit.numerical import extend
 from passtime.timescale import DAY, HOUR
 from world import T0

@@ -9,10 +9,10 @@ from benchmarks.measuring import report, tabulate
 from benchmarks.replay import Replay
 from passtime import api
 from passtime.arrays import nearest, rms
-from passtime.estimation.observations import LagObservations
-from passtime.on_files import Inputs
+from passtime.dataframes import instants
+from passtime.drag.observations import LagObservations
 from passtime.pipeline.backtest import baselines
-from passtime.tables import instants
+from passtime.pipeline.on_files import Inputs
 from passtime.timescale import HOUR
 
 

@@ -12,13 +12,13 @@ from benchmarks.cases import Case, cases, data
 from benchmarks.measuring import report
 from benchmarks.replay import Replay
 from passtime.arrays import Floats, nearest, rms, unit
-from passtime.estimation.events import planned_passes
-from passtime.formats.opm import write_opm
-from passtime.on_files import Inputs
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Orbit, StateVector
+from passtime.dataframes import instants
+from passtime.forecast.events import planned_passes
+from passtime.formats.orbits.opm import write_opm
+from passtime.orbit.forms import Orbit, StateVector
 from passtime.pipeline.method import REFINEMENT_DAYS
-from passtime.tables import instants
+from passtime.pipeline.on_files import Inputs
+from passtime.planning.plan import Plan
 from passtime.timescale import DAY, Instant, brief
 from passtime.weather.series import with_weekly_means
 

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from passtime.estimation.forecast import Forecast
-from passtime.estimation.solution import Solution
-from passtime.on_files import Inputs
-from passtime.orbit.plan import Plan
+from passtime.drag.solution import Solution
+from passtime.forecast.corrected_passes import Forecast
+from passtime.lag.observation import Lag
 from passtime.pipeline import backtest, forecasts, lags, method, reading
 from passtime.pipeline.job import Job
+from passtime.pipeline.on_files import Inputs
 from passtime.pipeline.refinement import NewOrbit
+from passtime.planning.plan import Plan
 from passtime.timescale import Instant, whole_ms
-from passtime.tracking.lag import Lag
 
 
 class Replay:

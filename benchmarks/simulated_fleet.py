@@ -9,15 +9,15 @@ import numpy as np
 import lakes
 import world
 from benchmarks.cases import on_all_cores
-from passtime.formats.output import to_csv
-from passtime.formats.tle import write_tle
+from passtime.dataframes import frame
+from passtime.formats.orbits.tle import write_tle
+from passtime.formats.tabular.output import to_csv
+from passtime.lag.models import Offset, predict
+from passtime.measurements.tracks import Kind, Link
 from passtime.orbit.earth import LIGHT_M_S
 from passtime.orbit.mean_elements import fit_elements
 from passtime.orbit.passes import find_passes
-from passtime.tables import frame
 from passtime.timescale import DAY
-from passtime.tracking.models import Offset, predict
-from passtime.tracking.tracks import Kind, Link
 from world import T0
 
 FIRST_DAY = 1

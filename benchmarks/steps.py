@@ -13,19 +13,19 @@ import world
 from benchmarks.measuring import command, report, seconds
 from benchmarks.replay import Replay
 from passtime.choices import AtmosphereName
-from passtime.estimation.drag import DragSettings, estimate_drag
-from passtime.estimation.forecast import make_forecast
-from passtime.lake import exports
+from passtime.drag.estimator import DragSettings, estimate_drag
+from passtime.forecast.corrected_passes import make_forecast
+from passtime.lag.from_sessions import estimate_lag
 from passtime.lake.workspace import Workspace, load_config
-from passtime.on_files import Inputs
-from passtime.orbit.drag import places_along
+from passtime.orbit.air_drag import places_along
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.numerical import extend
 from passtime.orbit.passes import find_passes
-from passtime.orbit.plan import Plan
 from passtime.pipeline import method
+from passtime.pipeline.on_files import Inputs
+from passtime.planning.plan import Plan
+from passtime.products import exports
 from passtime.timescale import DAY
-from passtime.tracking.fit import estimate_lag
 from passtime.weather.outlook import with_outlook
 from world import T0
 

@@ -6,14 +6,14 @@ import pandas as pd
 from benchmarks.cases import SAME_PASS_S, Case, cases, on_all_cores
 from benchmarks.measuring import tabulate
 from passtime.arrays import Floats, Ints, nearest
-from passtime.estimation.drag import estimate_drag
-from passtime.estimation.prospect import TURNAROUND_S
-from passtime.estimation.solution import Curve
-from passtime.estimation.suggestion import suggest_passes
+from passtime.dataframes import instants
+from passtime.drag.estimator import estimate_drag
+from passtime.drag.solution import Curve
+from passtime.lag.observation import LagKind
 from passtime.pipeline import indices, method
-from passtime.tables import instants
+from passtime.suggestion.expected_sigmas import TURNAROUND_S
+from passtime.suggestion.passes_to_track import suggest_passes
 from passtime.timescale import DAY, Instant, whole_ms
-from passtime.tracking.lag import LagKind
 
 COUNTS = (2, 3, 4)
 WAYS = ("suggested", "evenly spaced", "highest")

@@ -11,7 +11,7 @@ from benchmarks.histories import Trial, sets_in
 from benchmarks.measuring import tabulate
 from benchmarks.replay import Replay
 from passtime.arrays import rms
-from passtime.on_files import Inputs
+from passtime.pipeline.on_files import Inputs
 from passtime.timescale import DAY, HOUR
 
 WAYS = ("sessions and the first TLE", "TLEs as they come", "both")

@@ -13,13 +13,13 @@ from benchmarks.cases import data, on_all_cores
 from benchmarks.histories import DAYS, TRUTH_NOISE_S, catalogue, figures, trials
 from benchmarks.measuring import report, tabulate
 from passtime.arrays import Bools, Floats, sandwich
-from passtime.estimation import response
-from passtime.estimation.bayes import infer
-from passtime.estimation.drag import set_up
-from passtime.estimation.drift import Drift
-from passtime.estimation.history import History
-from passtime.estimation.observations import LagObservations
-from passtime.estimation.prior import SETS, Prior, prior_for
+from passtime.drag import response
+from passtime.drag.bayes import infer
+from passtime.drag.drift import Drift
+from passtime.drag.element_history import History
+from passtime.drag.estimator import set_up
+from passtime.drag.observations import LagObservations
+from passtime.drag.prior import SETS, Prior, prior_for
 from passtime.formats.times import parse_time
 
 FIELDS = (

@@ -8,10 +8,10 @@ from passtime.environment import lake_address
 from passtime.errors import describe
 from passtime.flows.fleet import Outcome, SatellitesFailedError, correct_all
 from passtime.flows.parameters import moment, named_for, opened
-from passtime.lake import failures
+from passtime.ingest.intake import with_new_files
 from passtime.lake.commits import new_run_id
-from passtime.lake.intake import with_new_files
 from passtime.lake.workspace import load_config
+from passtime.runs import failures
 from passtime.tasks.audit import alert
 from passtime.tasks.duty import give_the_verdict, send_alerts_if_any
 from passtime.tasks.fleet import (

@@ -15,9 +15,9 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from passtime.config.settings import ExecutionConfig
 from passtime.errors import PasstimeError, describe
 from passtime.flows.shard import Outcome, Progress, SatellitesFailedError, correct_satellites, correct_silent_satellites
-from passtime.lake import failures
 from passtime.lake.commits import Run
 from passtime.lake.shards import Shard
+from passtime.runs import failures
 from passtime.store.lake import Lake
 from passtime.tasks.audit import alert
 from passtime.tasks.fleet import choose_neighbours

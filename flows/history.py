@@ -10,8 +10,8 @@ from passtime.errors import PasstimeError
 from passtime.flows.daily import daily
 from passtime.flows.fleet import Outcome, SatellitesFailedError
 from passtime.flows.parameters import moment, opened, time_of
-from passtime.lake import repair
 from passtime.lake.workspace import load_config
+from passtime.runs import repair
 from passtime.store.lake import FLEET_PAGE, Lake
 from passtime.tasks.audit import step
 from passtime.tasks.duty import alerts_at_the_end

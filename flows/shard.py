@@ -11,7 +11,7 @@ from passtime.flows.parameters import named_for
 from passtime.lake import air, commits
 from passtime.lake.commits import Run
 from passtime.lake.shards import Shard
-from passtime.notices import ROUTINE, Topic
+from passtime.messages.notices import ROUTINE, Topic
 from passtime.store.lake import Lake
 from passtime.tasks.audit import alert
 from passtime.tasks.steps import (

@@ -6,21 +6,23 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from passtime.estimation.forecast import Z95
-from passtime.lake import publishing, steps
+from passtime.arrays import Z95
+from passtime.dataframes import frame
+from passtime.drag.summary import solution_in_words
+from passtime.lag.observation import Lag, LagKind
+from passtime.lake import steps
 from passtime.lake.commits import Run
-from passtime.lake.status import Status
 from passtime.lake.workspace import Workspace
+from passtime.messages.phrases import clock, correction_in_words, give_or_take
+from passtime.messages.wording import count
+from passtime.monitoring.status import Status
 from passtime.pipeline import forecasts, lags
 from passtime.pipeline.refinement import NEW_ORBIT
-from passtime.products.words import clock, correction_in_words, give_or_take, solution_in_words
+from passtime.runs import publishing
 from passtime.store import schemas
 from passtime.store.parquet import rows
-from passtime.tables import frame
 from passtime.tasks.audit import leave, markdown_table, plain
 from passtime.timescale import Instant, brief, to_datetime
-from passtime.tracking.lag import Lag, LagKind
-from passtime.wording import count
 
 _STATES = ("failed", "stale", "attention", "ok")
 
@@ -124,7 +126,7 @@ def pictures(space: Workspace, run: Run) -> None:
     """They come after the outbox, so a plot that fails holds nothing up."""
     if not (run.refined or run.backtest or (run.job.forecast and run.job.settings.plots)):
         return
-    from passtime.products import plots  # matplotlib is slow to load, and a fleet may want no plots
+    from passtime.products.report import plots  # matplotlib is slow to load, and a fleet may want no plots
 
     def shown(title: str, image: bytes) -> str:
         return f"![{title}]({plots.data_uri(image, 'png')})"

@@ -11,9 +11,9 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.events import emit_event
 
-from passtime.formats.output import printable
-from passtime.notices import Notice
-from passtime.wording import count
+from passtime.formats.tabular.output import printable
+from passtime.messages.notices import Notice
+from passtime.messages.wording import count
 
 P = ParamSpec("P")
 R = TypeVar("R")

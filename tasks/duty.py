@@ -7,10 +7,12 @@ from contextvars import ContextVar
 from prefect import get_run_logger
 
 from passtime.errors import describe
-from passtime.lake import alerts, commits, publishing
-from passtime.lake.status import Status
+from passtime.lake import commits
 from passtime.lake.workspace import load_config
-from passtime.products.words import pass_in_words
+from passtime.messages.phrases import pass_in_words
+from passtime.monitoring import alerts
+from passtime.monitoring.status import Status
+from passtime.runs import publishing
 from passtime.store.lake import Lake
 from passtime.tasks import artifacts
 from passtime.tasks.audit import step

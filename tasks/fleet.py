@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from prefect import get_run_logger
 
 from passtime.errors import describe
-from passtime.lake import air, fleet_tle, intake, publishing, shards
+from passtime.ingest import index_archive, intake
+from passtime.ingest.downloads import orbit_downloads, satnogs_feed
+from passtime.lake import air, shards
 from passtime.lake.commits import Run
 from passtime.lake.workspace import Workspace, load_config
-from passtime.notices import Notice
-from passtime.sources import indices, observations, orbits
+from passtime.messages.notices import Notice
+from passtime.products import fleet_tle
+from passtime.runs import publishing
 from passtime.store.lake import Lake
 from passtime.tasks import artifacts
 from passtime.tasks.audit import step, warn
@@ -20,15 +23,15 @@ from passtime.timescale import Instant
 @step
 def download_indices(lake: str, offline: bool) -> list[Notice]:
     opened = Lake.at(lake)
-    notices = indices.update(opened, load_config(opened).indices, offline=offline)
+    notices = index_archive.update(opened, load_config(opened).indices, offline=offline)
     warn(notices)
     return notices
 
 
 @step
-def download_orbits(lake: str, as_of: Instant) -> orbits.Troubles:
+def download_orbits(lake: str, as_of: Instant) -> orbit_downloads.Troubles:
     opened = Lake.at(lake)
-    troubles = orbits.update(opened, load_config(opened), as_of, secret)
+    troubles = orbit_downloads.update(opened, load_config(opened), as_of, secret)
     for text in troubles:
         get_run_logger().warning("%s", text)
     return troubles
@@ -40,14 +43,14 @@ def download_observations(lake: str, satellites: list[str], as_of: Instant) -> N
     opened = Lake.at(lake)
     config = load_config(opened)
     for name in satellites:
-        if fetched := observations.update(opened, config, name, as_of, secret):
+        if fetched := satnogs_feed.update(opened, config, name, as_of, secret):
             get_run_logger().info("%s: New from SatNOGS: %s", name, ", ".join(fetched))
 
 
 @step
 def fill_with_weekly_means(lake: str, as_of: Instant, about_indices: Sequence[Notice]) -> Run:
     opened = Lake.at(lake)
-    stale = indices.about_forecasts(opened, load_config(opened).indices, as_of)
+    stale = index_archive.about_forecasts(opened, load_config(opened).indices, as_of)
     warn(stale)
     shared = shards.prepare(opened, as_of, [*about_indices, *stale])
     try:

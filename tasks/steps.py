@@ -10,10 +10,11 @@ from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 
 from passtime.errors import describe
-from passtime.lake import air, publishing, steps
+from passtime.lake import air, steps
 from passtime.lake.commits import Run
 from passtime.lake.shards import Shard, advance
 from passtime.lake.workspace import Workspace
+from passtime.runs import publishing
 from passtime.tasks import artifacts
 from passtime.tasks.progress import progress_of
 from passtime.tasks.workers import perform
@@ -78,8 +79,8 @@ choose_plan = as_task(steps.choose_plan)
 cut_sessions = as_task(steps.cut_sessions)
 propagate_plan = as_task(steps.propagate_plan)
 measure_lags = as_task(steps.measure_lags, artifacts.sessions)
-refine_if_due = as_task(steps.refine_if_due, progress="passtime.estimation")
-refine_orbit = as_task(steps.refine_orbit, progress="passtime.estimation")
+refine_if_due = as_task(steps.refine_if_due, progress="passtime.determination")
+refine_orbit = as_task(steps.refine_orbit, progress="passtime.determination")
 solve_the_air = as_task(air.solve_the_air)
 solve_drag = as_task(steps.solve_drag)
 forecast_passes = as_task(steps.forecast_passes)

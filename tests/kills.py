@@ -14,7 +14,7 @@ import pandas as pd
 
 import lakes
 import world
-from passtime.lake.check import check
+from passtime.runs.check import check
 from passtime.timescale import iso
 
 SETTINGS = 'plots = false\ndays = 1\nproducts = ["report", "polynomial", "pointing"]\npointing_step_s = 20\n'

@@ -18,10 +18,11 @@ from requests.adapters import HTTPAdapter, Retry
 
 import world
 from passtime.errors import PasstimeError
-from passtime.lake import commits, intake, publishing, shards, steps
+from passtime.ingest import index_archive, intake
+from passtime.lake import commits, shards, steps
 from passtime.lake.migration import open_lake
 from passtime.lake.workspace import Workspace, load_config
-from passtime.sources import indices
+from passtime.runs import publishing
 from passtime.store.lake import Lake, path_name
 
 PASSTIME = [sys.executable, "-m", "passtime"]
@@ -105,7 +106,7 @@ def start(lake, day, *names):
     """The shard that the daily flow would hand to its first task."""
     opened = open_lake(lake.root)
     config = load_config(opened)
-    shared = shards.prepare(opened, world.T0 + day * 86400, indices.update(opened, config.indices, offline=True))
+    shared = shards.prepare(opened, world.T0 + day * 86400, index_archive.update(opened, config.indices, offline=True))
     chosen = config.choose_satellites(names)
     return shards.Shard.start(opened, intake.take_catalogues(Workspace(opened, [shared]), shared, chosen), chosen)
 

@@ -19,9 +19,9 @@ from passtime.cli import app
 from passtime.config import settings as config
 from passtime.config.file import read_config
 from passtime.formats.text import Text
-from passtime.lake import alerts, channels
-from passtime.notices import Topic
-from passtime.store import reference
+from passtime.lake import reference
+from passtime.messages.notices import Topic
+from passtime.monitoring import alert_channels, alerts
 
 PAGES = [ROOT / "README.md", ROOT / "data_lake/README.md", *sorted(ROOT.glob("docs/*.md"))]
 JOBS = ("commands", "cubesat", "fleet", "laser", "launch")
@@ -142,7 +142,7 @@ def test_every_topic_and_alert_has_its_advice_and_every_warning_quoted_is_real()
     page = (ROOT / "docs/warnings.md").read_text()
     advised = re.findall(r"^## `(.*)`\n(?:[^#|]*)\| It says", page, re.MULTILINE)
     assert advised == [alerts.FAILURE, alerts.STALE, *Topic]
-    assert all(f"`{kind}`" in page for kind in (channels.CLEARED, channels.TEST))
+    assert all(f"`{kind}`" in page for kind in (alert_channels.CLEARED, alert_channels.TEST))
 
     nodes = (node for path in ROOT.glob("src/**/*.py") for node in ast.walk(ast.parse(path.read_text())))
     said = "\n".join(node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))

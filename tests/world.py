@@ -14,18 +14,18 @@ from skyfield.api import EarthSatellite, load, wgs84
 
 from passtime import jvm
 from passtime.formats import detect
+from passtime.formats.orbits.tle import write_tle
 from passtime.formats.text import Text
 from passtime.formats.text import load as load_text
-from passtime.formats.tle import write_tle
+from passtime.lag.observation import Lag, Status
 from passtime.orbit.earth import GM, RADIUS_M
 from passtime.orbit.forces import frames
+from passtime.orbit.forms import StateVector
 from passtime.orbit.frames import to_earth_fixed
 from passtime.orbit.mean_elements import fit_elements
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import StateVector
 from passtime.orbit.station import Route, Station
+from passtime.planning.plan import Plan
 from passtime.timescale import DAY, from_datetime
-from passtime.tracking.lag import Lag, Status
 from passtime.weather.series import with_weekly_means
 
 EPOCH = datetime(2024, 4, 8, tzinfo=UTC)

@@ -19,19 +19,19 @@ from typing import Any
 
 import pandas as pd
 
-from passtime import on_files
 from passtime.choices import DEFAULT_SCREEN_SIGMAS, AtmosphereName, Method, Solver, Use
-from passtime.config.burns import Burns
+from passtime.config.declared_burns import Burns
 from passtime.environment import lake_address
 from passtime.errors import PasstimeError
 from passtime.formats.times import read_moment
+from passtime.ingest.loose import File, Place, Source, Sources
 from passtime.lake import commits, history
 from passtime.lake.migration import view_lake
-from passtime.lake.status import status_of
 from passtime.lake.workspace import Workspace
-from passtime.notices import Notice
-from passtime.on_files import Inputs, Moment
-from passtime.sources.loose import File, Place, Source, Sources
+from passtime.messages.notices import Notice
+from passtime.monitoring.status import status_of
+from passtime.pipeline import on_files
+from passtime.pipeline.on_files import Inputs, Moment
 from passtime.store import schemas
 
 __all__ = ["History", "PasstimeError", "PasstimeWarning", "forecast", "identify", "lag", "open_lake", "passes"]

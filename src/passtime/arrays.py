@@ -12,6 +12,8 @@ Words = NDArray[np.str_]
 
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
+Z95 = 1.96  # the half-width of a 95 % interval, in sigmas
+
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Row-by-row scalar product."""

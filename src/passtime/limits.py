@@ -1,5 +1,7 @@
 """How much passtime accepts. Each limit is far above real use, and is checked before the work that it bounds."""
 
+from passtime.errors import InputError
+
 FILE_BYTES = 128 * 2**20  # after unpacking
 MEMBERS = 5_000  # of an archive
 PACKINGS = 3  # as a gzipped file in a gzipped tar
@@ -14,3 +16,7 @@ NESTING = 32
 FORECAST_DAYS = 60
 PLAN_DAYS = 400  # from an orbit's epoch, either way
 POINTING_ROWS = 5_000_000
+
+
+def too_large(name: str) -> InputError:
+    return InputError(name, None, f"it is larger than the limit of {FILE_BYTES // 2**20} MiB. Split it.")

@@ -13,8 +13,8 @@ import lakes
 import world
 from hamlib import LOOPBACK, dummy
 from passtime.antenna import following, hamlib, tracker
-from passtime.lake import failures
 from passtime.products.mount import direction
+from passtime.runs import failures
 from passtime.timescale import DAY
 
 SETTINGS = "plots = false\nproducts = []\ndays = 3\nfrequency_hz = 437.15e6\nuplink_hz = 145.9e6\n"

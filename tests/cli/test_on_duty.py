@@ -13,7 +13,7 @@ from pytest import approx
 
 import lakes
 import world
-from passtime.lake import failures
+from passtime.runs import failures
 from passtime.timescale import DAY
 
 PARTS = ["by_plan_s", "by_sessions_s", "by_indices_s", "by_settings_s"]

@@ -36,7 +36,7 @@ def test_every_command_gives_in_a_bucket_what_it_gives_on_disk(cli, bucket, tmp_
 
 
 def test_an_overwrite_within_the_second_is_seen(bucket):
-    from passtime.sources.inbox import Inbox
+    from passtime.ingest.inbox import Inbox
 
     inbox = Inbox(Lake.create(bucket), "sim")
     for late_s in (0, 1):

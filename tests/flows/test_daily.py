@@ -158,7 +158,7 @@ def test_a_quiet_task_gives_signs_of_life(server, monkeypatch):
 
     @flow
     def quiet():
-        with progress.progress_of("passtime.estimation"):
+        with progress.progress_of("passtime.determination"):
             return eventually(lambda: ask(server, "logs/filter", logs={"text": {"query": '"Still at work"'}}), 60)
 
     monkeypatch.setattr(progress, "_QUIET_S", 0.3)
@@ -250,7 +250,7 @@ def test_the_inbox_check_runs_only_satellites_with_new_files(cli, tmp_path):
 
 
 def test_a_check_that_was_killed_after_taking_a_file_in_is_owed(cli, lake):
-    from passtime.lake.intake import with_new_files
+    from passtime.ingest.intake import with_new_files
 
     lakes.take(lakes.start(lake, 3), last="solve_drag")
     assert with_new_files(lake.lake) == ["sim"]

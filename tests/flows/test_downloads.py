@@ -7,7 +7,7 @@ import samples
 
 import lakes
 import world
-from passtime.sources import downloads
+from passtime.ingest.downloads import attempts
 from passtime.store.lake import CONFIG_FILE, Lake
 from passtime.timescale import DAY
 
@@ -27,7 +27,7 @@ def test_a_run_names_a_refusal_and_an_old_forecast_and_its_flag_resumes(cli, ser
         assert first.err.count("passtime run --resume-downloads") == first.err.count("30 days old") == 1
 
         pages["/sw"] = samples.OBSERVED["gfz"].encode()
-        downloads.save(lake, [replace(a, attempted_utc=a.attempted_utc - DAY) for a in downloads.attempts(lake)])
+        attempts.save(lake, [replace(a, attempted_utc=a.attempted_utc - DAY) for a in attempts.attempts(lake)])
         second = cli("run", "--lake", lake.address, "--as-of", world.at(0.5), "--resume-downloads")
     assert (second.code, len(seen)) == (0, 2)
     assert "may resume" in second.err

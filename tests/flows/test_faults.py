@@ -115,8 +115,8 @@ def test_rebuild_remakes_every_table_from_the_archive_alone_under_each_runs_own_
 
 
 def test_each_damaged_file_is_named_and_made_again_and_no_other_is_touched(cli, lake):
-    from passtime.lake import repair
-    from passtime.lake.check import check
+    from passtime.runs import repair
+    from passtime.runs.check import check
 
     lakes.day(lake, 2)
     lakes.day(lake, 3)

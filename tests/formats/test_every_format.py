@@ -11,7 +11,7 @@ from passtime import api
 from passtime.errors import InputError
 from passtime.formats import detect
 from passtime.formats.text import decode, load
-from passtime.sources.loose import read_ground
+from passtime.ingest.loose import read_ground
 from passtime.timescale import DAY, HOUR, to_posix
 from world import T0
 

@@ -14,8 +14,8 @@ from pytest import approx
 import buckets
 import lakes
 import world
-from passtime.lake.check import check
 from passtime.lake.migration import open_lake
+from passtime.runs.check import check
 
 FIXTURE = Path(__file__).parent / "v1"
 

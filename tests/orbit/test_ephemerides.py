@@ -14,8 +14,8 @@ from ephemerides import flight, oem
 from passtime import api
 from passtime.arrays import norm
 from passtime.errors import InputError
-from passtime.formats.opm import AXES
-from passtime.orbit.tables import velocities_of
+from passtime.formats.orbits.opm import AXES
+from passtime.orbit.segments import velocities_of
 from passtime.pipeline.codecs import orbit_columns, orbits_from
 from passtime.timescale import HOUR, iso
 from world import T0

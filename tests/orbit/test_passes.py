@@ -8,7 +8,7 @@ from pytest import approx
 
 import world
 from passtime import jvm
-from passtime.estimation.events import planned_passes
+from passtime.forecast.events import planned_passes
 from passtime.jvm import java
 from passtime.orbit.earth import geodetic
 from passtime.orbit.forces import frames

@@ -13,9 +13,9 @@ import pytest
 
 import lakes
 import world
-from passtime.formats.opm import write_opm
+from passtime.formats.orbits.opm import write_opm
 from passtime.lake.shards import Shard
-from passtime.orbit.sources import StateVector
+from passtime.orbit.forms import StateVector
 from passtime.pipeline import method
 from passtime.pipeline.job import RESULTS
 from passtime.store import schemas

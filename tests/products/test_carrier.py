@@ -4,8 +4,8 @@ from pytest import approx
 
 from passtime import api
 from passtime.arrays import rms
+from passtime.lag.observation import Lag, Status
 from passtime.products.carrier import carrier_at
-from passtime.tracking.lag import Lag, Status
 
 NOMINAL = 437.15e6
 

@@ -18,19 +18,19 @@ import lakes
 import world
 from passtime import jvm
 from passtime.cli import main
-from passtime.estimation.solution import Curve
-from passtime.formats.omm import write_omm
-from passtime.formats.tle import write_tle
+from passtime.drag.solution import Curve
+from passtime.formats.orbits.omm import write_omm
+from passtime.formats.orbits.tle import write_tle
 from passtime.jvm import java
-from passtime.lake.exports import Request
 from passtime.lake.workspace import Workspace, load_config
 from passtime.orbit.earth import GM
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.forces import frames
 from passtime.orbit.mean_elements import fit_elements
 from passtime.orbit.passes import find_passes
-from passtime.products import orbits
+from passtime.products import orbit_exports
 from passtime.products.corrected import Corrected
+from passtime.products.exports import Request
 from passtime.products.mount import direction
 from passtime.timescale import DAY, from_datetime
 from world import T0
@@ -173,7 +173,7 @@ def on_plan(orbit, start, days):
 
 def test_a_cpf_stops_at_a_leap_second():
     epoch = datetime(2016, 12, 31, tzinfo=UTC)
-    made = orbits.cpf(on_plan(world.tle(epoch=epoch), from_datetime(epoch), 1.5))
+    made = orbit_exports.cpf(on_plan(world.tle(epoch=epoch), from_datetime(epoch), 1.5))
     assert made.content.splitlines()[-2].startswith("10 0 57753  86340.000000")
     assert "leap second" in made.warnings[-1]
 
@@ -187,7 +187,7 @@ def test_a_laser_station_gets_its_own_target_back(data, tmp_path, file):
     frames()
     (orbit,) = world.read((theirs := next(data.glob(file))).read_text()).orbits
     corrected, times = on_plan(orbit, orbit.epoch, 0.5), orbit.epoch + np.arange(0, DAY / 2, 433.7)
-    made = orbits.cpf(corrected)
+    made = orbit_exports.cpf(corrected)
     (tmp_path / "ours").write_text(made.content)
     header, position = orekits_cpf(tmp_path / "ours", times)
     assert np.linalg.norm(position - corrected.path().position(times), axis=1).max() < 0.01

@@ -5,8 +5,8 @@ from skyfield.iokit import parse_tle_file
 
 import lakes
 import world
-from passtime.lake import failures
-from passtime.lake.fleet_tle import warnings_of_fleet_tle, write_fleet_tle
+from passtime.products.fleet_tle import warnings_of_fleet_tle, write_fleet_tle
+from passtime.runs import failures
 from passtime.timescale import DAY
 
 NAMES = ("a", "b", "fleet.tle")
@@ -65,7 +65,7 @@ def test_a_tle_that_is_missing_or_of_an_unpublished_runs_predecessor_is_left_out
 
 def test_a_fleet_of_today_needs_no_log_and_one_with_no_tles_has_no_file(lake, monkeypatch):
     assert gathered(lake)[1]
-    monkeypatch.setattr("passtime.lake.status.now", lambda: world.T0 + 1.1 * DAY)
+    monkeypatch.setattr("passtime.monitoring.status.now", lambda: world.T0 + 1.1 * DAY)
     assert gathered(lake) == (list(NAMES), "")
     lake.config_path.write_text(lake.config_path.read_text().replace('"tle"\n', "[]\n"))
     write_fleet_tle(lake.lake)

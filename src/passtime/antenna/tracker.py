@@ -18,11 +18,11 @@ from passtime.antenna.following import Follower, Say, Steerer, Tuner, within
 from passtime.antenna.hamlib import Daemon, DaemonError, Radio, Rotator
 from passtime.antenna.schedule import Booking, next_booking
 from passtime.antenna.watch import Forecast, Watch
+from passtime.arrays import Z95
 from passtime.errors import PasstimeError
-from passtime.estimation.forecast import Z95
+from passtime.messages.phrases import correction_in_words
 from passtime.products.mount import USUAL_SLEW_DEG_S
 from passtime.products.pointing import Antenna, designate
-from passtime.products.words import correction_in_words
 from passtime.timescale import HOUR, MINUTE, Instant, iso
 
 _LEAST_LEAD_S, _SETTLING_S = 2 * MINUTE, 20.0

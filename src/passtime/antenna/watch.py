@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 from passtime.antenna.following import Say
 from passtime.antenna.schedule import Pass
+from passtime.dataframes import instants
 from passtime.errors import PasstimeError, describe
-from passtime.lake.exports import Options, Request
 from passtime.lake.migration import view_lake
-from passtime.lake.status import Status, status_of
 from passtime.lake.workspace import Workspace, load_config
+from passtime.monitoring.status import Status, status_of
 from passtime.products.corrected import Corrected
+from passtime.products.exports import Options, Request
 from passtime.products.pointing import Antenna
-from passtime.tables import instants
 from passtime.timescale import Instant, brief
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from passtime.arrays import Floats, Ints
 from passtime.choices import AtmosphereName
 from passtime.errors import PasstimeError
-from passtime.notices import Notice, Topic
+from passtime.messages.notices import Notice, Topic
 from passtime.weather.kp import ap_from_kp, kp_from_ap
 from passtime.weather.series import Weather
 

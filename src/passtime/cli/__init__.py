@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from passtime import __version__
-from passtime.cli import advice, antenna, console, on_duty, on_files, on_lake, running
+from passtime.cli import console, duty_commands, file_commands, lake_commands, running, suggest, track
 from passtime.environment import single_threaded_algebra
 from passtime.errors import PasstimeError, describe
 
@@ -20,12 +20,19 @@ app = App(
 )
 _BAD_PATHS = (FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError, PermissionError)
 _GROUPS = {
-    "On a lake": (running.demo, on_lake.init, running.run, running.serve, on_duty.show, on_lake.export),
-    "At the station": (advice.suggest, antenna.track),
-    "On duty": (on_duty.diff, on_duty.alert),
-    "On files": (on_files.passes, on_files.lag, on_files.forecast, on_files.identify),
-    "On files or a lake": (on_files.refine, on_files.backtest),
-    "Upkeep": (on_lake.check, running.backfill, running.rebuild, on_lake.prune),
+    "On a lake": (
+        running.demo,
+        lake_commands.init,
+        running.run,
+        running.serve,
+        duty_commands.show,
+        lake_commands.export,
+    ),
+    "At the station": (suggest.suggest, track.track),
+    "On duty": (duty_commands.diff, duty_commands.alert),
+    "On files": (file_commands.passes, file_commands.lag, file_commands.forecast, file_commands.identify),
+    "On files or a lake": (file_commands.refine, file_commands.backtest),
+    "Upkeep": (lake_commands.check, running.backfill, running.rebuild, lake_commands.prune),
 }
 for _order, (_title, _commands) in enumerate(_GROUPS.items()):
     _group = Group(_title, sort_key=_order)

@@ -12,8 +12,8 @@ from rich.status import Status
 from rich.text import Text
 
 from passtime.choices import OutputFormat
-from passtime.notices import Notice
-from passtime.wording import is_in_milliseconds
+from passtime.messages.notices import Notice
+from passtime.messages.wording import is_in_milliseconds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,7 +100,7 @@ def warn(notices: Iterable[Notice | str]) -> None:
 
 def table(frame: "pd.DataFrame", format: OutputFormat, brief: Sequence[str] | None = None, places: int = 0) -> None:
     """CSV and JSON hold every column. For the eye, `brief` picks those that fit a screen."""
-    from passtime.formats import output
+    from passtime.formats.tabular import output
 
     _pause()
     if format != "table":

@@ -61,8 +61,11 @@ def _prefect(
 
 def _report(lake: "Lake", start: "Callable[[], list[Outcome]]") -> int:
     from passtime.flows.fleet import SatellitesFailedError
-    from passtime.lake import alerts, commits, fleet_tle, publishing
-    from passtime.products.words import pass_in_words
+    from passtime.lake import commits
+    from passtime.messages.phrases import pass_in_words
+    from passtime.monitoring import alerts
+    from passtime.products import fleet_tle
+    from passtime.runs import publishing
     from passtime.timescale import brief
 
     try:
@@ -86,12 +89,13 @@ def _report(lake: "Lake", start: "Callable[[], list[Outcome]]") -> int:
 
 def _resume_downloads(lake: "Lake") -> None:
     """This is no parameter of the flow, so that no schedule can do it in a person's place."""
+    from passtime.ingest import index_archive
+    from passtime.ingest.downloads import attempts, orbit_downloads
+    from passtime.ingest.downloads.web import host_of
     from passtime.lake.workspace import load_config
-    from passtime.sources import downloads, indices, orbits
-    from passtime.sources.web import host_of
 
     config = load_config(lake)
-    lifted = downloads.resume(lake, indices.feeds_of(config.indices) + orbits.feeds_of(config))
+    lifted = attempts.resume(lake, index_archive.feeds_of(config.indices) + orbit_downloads.feeds_of(config))
     hosts = " and ".join(host_of(refusal.url) for refusal in lifted)
     console.say(f"Downloads from {hosts} may resume." if hosts else "No download was stopped.")
 
@@ -100,7 +104,8 @@ def _resume_downloads(lake: "Lake") -> None:
 def _unattended(lake: str | None, satellites: Sequence[str]) -> Iterator[None]:
     """A run as of now may be cron's. If it cannot even start its flow, that must not pass unseen."""
     from passtime.errors import UnknownSatelliteError, describe
-    from passtime.lake import commits, failures
+    from passtime.lake import commits
+    from passtime.runs import failures
     from passtime.timescale import now
 
     attempt = commits.new_run_id(now())
@@ -183,7 +188,7 @@ def refine_on_lake(name: str, as_of: str | None, adopt: bool, lake: str | None) 
 
 def backtest_on_lake(name: str, as_of: str | None, days: float, lake: str | None) -> "pd.DataFrame":
     from passtime.lake import commits
-    from passtime.lake.publishing import backtest_summary
+    from passtime.runs.publishing import backtest_summary
 
     opened, time = _open(lake, [name]), _time(as_of)
     with _prefect(opened):

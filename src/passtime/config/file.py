@@ -13,7 +13,7 @@ from passtime import limits
 from passtime.config import settings as schema
 from passtime.config.settings import Config, StationConfig
 from passtime.errors import InputError, PasstimeError, quote, suggest
-from passtime.formats import columns
+from passtime.formats.tabular import columns
 from passtime.formats.text import Text
 from passtime.orbit.station import Route, Station
 

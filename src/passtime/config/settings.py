@@ -32,10 +32,10 @@ from passtime.choices import (
     Use,
 )
 from passtime.errors import PasstimeError, UnknownSatelliteError, quote, suggest
-from passtime.formats import identity
-from passtime.formats.numbers import decimal_mark, parse_number
+from passtime.formats import labels
+from passtime.formats.tabular.numbers import decimal_mark, parse_number
 from passtime.formats.times import parse_time
-from passtime.orbit.plan import BALLISTIC_BOUNDS_M2_KG
+from passtime.planning.plan import BALLISTIC_BOUNDS_M2_KG
 from passtime.timescale import DAY, iso
 
 
@@ -50,11 +50,11 @@ def _time(value: Any) -> float:
 
 
 def _catalogue_number(value: Any) -> Any:
-    return identity.catalogue_number(value) or value if isinstance(value, str) else value
+    return labels.catalogue_number(value) or value if isinstance(value, str) else value
 
 
 def _designator(word: str) -> str:
-    if not (found := identity.designator(word)):
+    if not (found := labels.designator(word)):
         raise ValueError(f'{quote(word)} should be a COSPAR designator, such as "2019-084J".')
     return found
 

@@ -11,23 +11,23 @@ import numpy as np
 
 from passtime.arrays import Floats
 from passtime.atmosphere import make_atmosphere
+from passtime.dataframes import frame
 from passtime.formats import detect
-from passtime.formats.opm import write_opm
-from passtime.formats.output import to_csv
+from passtime.formats.orbits.opm import write_opm
+from passtime.formats.tabular.output import to_csv
 from passtime.formats.text import decode
-from passtime.orbit.drag import Drag
+from passtime.lag.models import Offset, predict
+from passtime.measurements.tracks import Kind, Link
+from passtime.orbit.air_drag import Drag
 from passtime.orbit.earth import GM, LIGHT_M_S, RADIUS_M
 from passtime.orbit.ephemeris import Ephemeris
+from passtime.orbit.forms import StateVector
 from passtime.orbit.frames import to_earth_fixed
 from passtime.orbit.numerical import extend
 from passtime.orbit.passes import find_passes
-from passtime.orbit.sources import StateVector
 from passtime.orbit.station import Route, Station
 from passtime.store.lake import Lake
-from passtime.tables import frame
 from passtime.timescale import DAY, from_datetime, to_datetime
-from passtime.tracking.models import Offset, predict
-from passtime.tracking.tracks import Kind, Link
 from passtime.weather.series import with_weekly_means
 
 NAME = "demo-sat"

@@ -15,7 +15,7 @@ from uncompresspy import LZWFile
 
 from passtime import limits
 from passtime.errors import InputError, quote
-from passtime.formats import workbook
+from passtime.formats.tabular import workbook
 
 Member = tuple[str, bytes]
 
@@ -45,17 +45,13 @@ def is_litter(name: str) -> bool:
     return name.startswith((".", "~$")) or name.endswith(_LITTER_ENDINGS)
 
 
-def too_large(name: str) -> InputError:
-    return InputError(name, None, f"it is larger than the limit of {limits.FILE_BYTES // 2**20} MiB. Split it.")
-
-
 def unpack(data: bytes, name: str) -> list[Member]:
     """A plain file is its own only member. Several are named `archive/member`, and share one file's limits."""
     found, size = list[Member](), 0
     for member in _members(data, name, limits.PACKINGS):
         found.append(member)
         if (size := size + len(member[1])) > limits.FILE_BYTES:
-            raise too_large(name)
+            raise limits.too_large(name)
         _require_few(name, len(found))
     return found if len(found) > 1 else [(name, found[0][1] if found else b"")]
 
@@ -87,7 +83,7 @@ def _members(data: bytes, name: str, depth: int) -> Iterator[Member]:
 def _stream(opener: Callable[[io.BytesIO], io.BufferedIOBase]) -> Callable[[bytes, str], list[Member]]:
     def read(data: bytes, name: str) -> list[Member]:
         if len(inner := opener(io.BytesIO(data)).read(limits.FILE_BYTES + 1)) > limits.FILE_BYTES:
-            raise too_large(name)
+            raise limits.too_large(name)
         return [(name, bytes(inner))]
 
     return read
@@ -120,7 +116,7 @@ def _zip(data: bytes, name: str) -> list[Member]:
         if "[Content_Types].xml" in names or {"mimetype", "content.xml"} <= names:
             raise InputError(name, None, "it is an office document, and no xlsx workbook. Save it as xlsx or CSV.")
         if size > limits.FILE_BYTES:
-            raise too_large(name)
+            raise limits.too_large(name)
         wanted = [entry for entry in entries if not entry.is_dir() and _is_wanted(entry.filename)]
         members = []
         for entry in sorted(wanted, key=lambda entry: (entry.date_time, entry.filename)):
@@ -136,7 +132,7 @@ def _tar(data: bytes, name: str) -> list[Member]:
             _require_few(name, count)
             wanted += [entry] * (entry.isfile() and _is_wanted(entry.name))
         if sum(entry.size for entry in wanted) > limits.FILE_BYTES:
-            raise too_large(name)
+            raise limits.too_large(name)
         wanted.sort(key=lambda entry: (entry.mtime, entry.name))
         return [(f"{name}/{entry.name}", file.read()) for entry in wanted if (file := archive.extractfile(entry))]
 

@@ -8,38 +8,22 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from passtime.errors import InputError, quote
-from passtime.formats import (
-    ccsds,
-    columns,
-    cpf,
-    crd,
-    doptrack,
-    fixes,
-    indices,
-    nmea,
-    oem,
-    omm,
-    opm,
-    plain,
-    satnogs,
-    sites,
-    sp3,
-    strf,
-    swpc,
-    tdm,
-    tle,
-)
+from passtime.formats import ccsds
 from passtime.formats.archives import unpack
-from passtime.formats.columns import Own
-from passtime.formats.table import Header, Table, find_header
+from passtime.formats.indices import observed, swpc
+from passtime.formats.measurements import crd, doptrack, fixes, nmea, plain, satnogs, sites, strf, tdm
+from passtime.formats.orbits import cpf, oem, omm, opm, sp3, tle
+from passtime.formats.tabular import columns
+from passtime.formats.tabular.columns import Own
+from passtime.formats.tabular.table import Header, Table, find_header
 from passtime.formats.text import Text, plain_spaces, plain_text
-from passtime.orbit.choice import BadEntry, of_satellite
-from passtime.orbit.sources import Orbit
+from passtime.measurements.clocks import with_fractions
+from passtime.measurements.site_selection import Sites
+from passtime.measurements.tracks import Remark, Track
+from passtime.orbit.forms import Orbit
+from passtime.orbit.lookup import BadEntry, of_satellite
 from passtime.orbit.station import Route
 from passtime.timescale import Instant
-from passtime.tracking.clocks import with_fractions
-from passtime.tracking.network import Sites
-from passtime.tracking.tracks import Remark, Track
 from passtime.weather.records import IndexRecords
 
 VERSION = 4  # raise it when a file that was refused may now be read, and lakes will try theirs again
@@ -163,9 +147,9 @@ def _read(text: Text, companion: Companion, own: Own) -> Contents:
         return Contents(format="station list", site_lists=[lambda _: listed])
     for name, signature, reader in (
         ("NOAA indices", swpc.SIGNATURE, swpc.read_swpc_text),
-        ("CelesTrak indices", indices.CELESTRAK_SIGNATURE, indices.read_celestrak_text),
-        ("Penticton flux", indices.PENTICTON_SIGNATURE, indices.read_penticton),
-        ("GFZ indices", indices.GFZ_SIGNATURE, indices.read_gfz),
+        ("CelesTrak indices", observed.CELESTRAK_SIGNATURE, observed.read_celestrak_text),
+        ("Penticton flux", observed.PENTICTON_SIGNATURE, observed.read_penticton),
+        ("GFZ indices", observed.GFZ_SIGNATURE, observed.read_gfz),
     ):
         if signature.search(head):
             return Contents(format=name, indices=reader(text))
@@ -226,7 +210,7 @@ def _read_json(text: Text, document: Any) -> Contents:
     if {"issued", "data"} <= names and isinstance(document, dict):
         return Contents(format="NOAA indices", indices=swpc.read_forecast_json(text, document))
     if "datetime" in names and isinstance(document, dict):
-        return Contents(format="GFZ indices", indices=indices.read_gfz_json(text, document))
+        return Contents(format="GFZ indices", indices=observed.read_gfz_json(text, document))
     if (found := tle.read_json_tles(text, document))[0]:
         return _catalogue("TLE", found)
     error = UnknownFormatError(text.name, 1, "the JSON is neither an OMM nor an index feed, and holds no TLE.")
@@ -245,7 +229,7 @@ def _is_known_header(keys: set[str], own: Own) -> bool:
         or (has_values and bool(plain.time_column(names)) and not is_preamble)
         or fixes.is_header(names)
         or {"mean_motion", "epoch"} <= keys
-        or ("date" in keys and not keys.isdisjoint(indices.FLUX_COLUMNS))
+        or ("date" in keys and not keys.isdisjoint(observed.FLUX_COLUMNS))
     )
 
 
@@ -253,8 +237,8 @@ def _read_table(text: Text, header: Header, companion: Companion, own: Own) -> C
     keys = set(header.keys)
     if {"mean_motion", "epoch"} <= keys:
         return _catalogue("OMM", omm.read_omm_table(Table(text, header, dated_by="epoch")))
-    if "date" in keys and not keys.isdisjoint(indices.FLUX_COLUMNS):
-        return Contents(format="index table", indices=indices.read_index_table(Table(text, header)))
+    if "date" in keys and not keys.isdisjoint(observed.FLUX_COLUMNS):
+        return Contents(format="index table", indices=observed.read_index_table(Table(text, header)))
     is_renamed = any(columns.key(title) == "rangerate" for titles in own.values() for title in titles)
     if {"time", "rangerate"} <= keys and "culmination_utc" not in keys and not is_renamed:
         metadata = companion()

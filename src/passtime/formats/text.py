@@ -11,8 +11,8 @@ from typing import Any
 
 from passtime import limits
 from passtime.errors import InputError, quote
-from passtime.formats.archives import too_large, unpack
-from passtime.tracking.tracks import Remark
+from passtime.formats.archives import unpack
+from passtime.measurements.tracks import Remark
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -95,13 +95,13 @@ def plain_spaces(text: str) -> str:
 def read_bytes(path: Path, name: str) -> bytes:
     try:
         if path.is_file() and path.stat().st_size > limits.FILE_BYTES:
-            raise too_large(name)
+            raise limits.too_large(name)
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except OSError as error:
         raise InputError(name, None, f"it cannot be read: {error.strerror}.") from None
     if len(data) > limits.FILE_BYTES:
-        raise too_large(name)
+        raise limits.too_large(name)
     return data
 
 

@@ -1,10 +1,10 @@
 """The passes to track, from what a committed run has stored."""
 
-from passtime.estimation.suggestion import Suggestion, suggest_passes
 from passtime.lake.commits import Run
 from passtime.lake.workspace import Workspace
 from passtime.pipeline import forecasts, lags
 from passtime.store import schemas
+from passtime.suggestion.passes_to_track import Suggestion, suggest_passes
 from passtime.timescale import Instant
 
 

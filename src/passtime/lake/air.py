@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from passtime.estimation.air import MOST_NEIGHBOURS, NEAR_KM, SILENT_AFTER_S, last_evidence
-from passtime.estimation.sounding import height_km
+from passtime.drag.air.density_observation import height_km
+from passtime.drag.air.shared_density import MOST_NEIGHBOURS, NEAR_KM, SILENT_AFTER_S, last_evidence
 from passtime.lake import commits
 from passtime.lake.commits import Run, Silence
 from passtime.lake.shards import Shard
 from passtime.lake.workspace import Workspace
+from passtime.messages.wording import count
 from passtime.pipeline import air, forecasts, lags, method, plans
 from passtime.timescale import DAY, Instant, brief
-from passtime.wording import count
 
 _KM_PER_DAY = 200.0  # a sounding that is a day old ranks with a fresh one from this far above or below
 _OLDEST_S = 7 * DAY

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, ValidationError
 from passtime import __version__
 from passtime.config.settings import Time
 from passtime.errors import PasstimeError, quote, suggest
-from passtime.notices import Notice
+from passtime.messages.notices import Notice
 from passtime.pipeline.job import Job, Record
 from passtime.store.lake import Lake
 from passtime.store.parquet import DamagedError

@@ -5,9 +5,9 @@ from importlib.resources import files
 
 from passtime.choices import OrbitSource
 from passtime.errors import PasstimeError, quote
-from passtime.formats.identity import catalogue_number
-from passtime.sources.loose import coordinates
-from passtime.sources.orbit_feeds import LOGIN
+from passtime.formats.labels import catalogue_number
+from passtime.ingest.downloads.orbit_feeds import LOGIN
+from passtime.ingest.loose import coordinates
 from passtime.store.disk import Disk
 from passtime.store.lake import CONFIG_FILE, Lake
 

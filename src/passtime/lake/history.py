@@ -6,10 +6,10 @@ import pandas as pd
 import pyarrow as pa
 
 from passtime.errors import PasstimeError, quote, suggest
-from passtime.estimation.score import SAME_PASS_S
 from passtime.lake import commits
 from passtime.lake.workspace import load_config
-from passtime.notices import Notice, Topic
+from passtime.messages.notices import Notice, Topic
+from passtime.scoring.scorecard import SAME_PASS_S
 from passtime.store import schemas
 from passtime.store.lake import Lake
 from passtime.store.schemas import Table

@@ -18,17 +18,18 @@ import pyarrow as pa
 
 from passtime.config.settings import SatelliteConfig
 from passtime.errors import PasstimeError
-from passtime.estimation.score import Entry, Scorecard, merged
 from passtime.formats.times import parse_time
-from passtime.lake import commits, intake, steps
+from passtime.ingest import intake
+from passtime.ingest.inbox import Inbox, Version, read_version
+from passtime.lake import commits, steps
 from passtime.lake.commits import Input, Receipt, Run
 from passtime.lake.workspace import Workspace
-from passtime.notices import Notice, Topic
-from passtime.orbit.plan import Ballistic, BallisticSource
+from passtime.messages.notices import Notice, Topic
 from passtime.pipeline import forecasts, indices, lags, plans, scores
 from passtime.pipeline.codecs import notice_columns, weather_from
 from passtime.pipeline.job import Job
-from passtime.sources.inbox import Inbox, Version, read_version
+from passtime.planning.plan import Ballistic, BallisticSource
+from passtime.scoring.scorecard import Entry, Scorecard, merged
 from passtime.store import parquet, schemas
 from passtime.store.blobs import Memory
 from passtime.store.lake import CONFIG_FILE, STAMP_FILE, Address, Lake

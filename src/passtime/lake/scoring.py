@@ -3,12 +3,12 @@
 from contextlib import suppress
 
 from passtime.errors import PasstimeError
-from passtime.estimation.record import Record
-from passtime.estimation.score import Rival
 from passtime.lake import commits
 from passtime.lake.commits import Run
 from passtime.lake.workspace import Workspace
 from passtime.pipeline import method, scores
+from passtime.scoring.scorecard import Rival
+from passtime.scoring.track_record import Record
 from passtime.store import schemas
 from passtime.store.parquet import DamagedError
 from passtime.store.schemas import Table

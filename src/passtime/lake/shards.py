@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 from passtime.errors import PasstimeError, describe
-from passtime.lake import commits, intake
+from passtime.ingest import intake
+from passtime.lake import commits
 from passtime.lake.commits import Run
 from passtime.lake.workspace import Workspace
-from passtime.notices import Notice
+from passtime.messages.notices import Notice
 from passtime.pipeline import method
 from passtime.pipeline.job import Job
 from passtime.store.lake import Lake

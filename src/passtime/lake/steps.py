@@ -3,20 +3,23 @@
 import numpy as np
 
 from passtime import limits
+from passtime.determination.refine import USUAL_SESSIONS
 from passtime.errors import PasstimeError
-from passtime.estimation.refine import USUAL_SESSIONS
-from passtime.lake import air, command_lists, commits, intake, publishing, scoring
+from passtime.ingest import intake
+from passtime.ingest.inbox import Version
+from passtime.ingest.shared_orbits import SharedOrbits
+from passtime.lag.observation import LagKind, Status
+from passtime.lake import air, commits, scoring
 from passtime.lake.commits import NextPass, Refined, Run
-from passtime.lake.shared_orbits import SharedOrbits
 from passtime.lake.workspace import Workspace
+from passtime.messages.wording import count, figure
 from passtime.pipeline import backtest, forecasts, lags, method, plans, sessions
 from passtime.pipeline.job import Job
-from passtime.sources.inbox import Version
+from passtime.products import command_lists
+from passtime.runs import publishing
 from passtime.store import schemas
 from passtime.store.parquet import rows
 from passtime.timescale import DAY, brief, whole_ms
-from passtime.tracking.lag import LagKind, Status
-from passtime.wording import count, figure
 
 
 def read_inbox(space: Workspace, run: Run) -> Run:
@@ -112,7 +115,7 @@ def solve_drag(space: Workspace, run: Run) -> Run:
         evidence += f" and {count(found.neighbours, 'neighbour')}"
     how = f"Solved by {found.method} from {evidence} in {count(found.iterations, 'iteration')}"
     space.say(run, f"{how}: the drag is {found.drag_scale:.2f} times the model's.")
-    return run.but(job=job, sounded_km=found.sounding.height_km if found.sounding else None)
+    return run.but(job=job, sounded_km=found.density_observation.height_km if found.density_observation else None)
 
 
 def score_last_forecast(space: Workspace, run: Run) -> Run:

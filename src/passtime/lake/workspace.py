@@ -8,16 +8,16 @@ import pandas as pd
 
 from passtime.config.file import read_config
 from passtime.config.settings import Config
+from passtime.dataframes import frame
 from passtime.errors import PasstimeError
-from passtime.estimation.events import with_pass_ids
+from passtime.forecast.events import with_pass_ids
 from passtime.formats.text import Text, decode
+from passtime.ingest import index_archive
 from passtime.lake import commits
 from passtime.lake.commits import Input, Run
-from passtime.sources import indices
 from passtime.store import schemas
 from passtime.store.lake import CONFIG_FILE, Lake
 from passtime.store.results import Ref, Store
-from passtime.tables import frame
 
 
 def load_config(lake: Lake) -> Config:
@@ -56,7 +56,7 @@ class Workspace:
     def know(self, run: Run) -> None:
         self.store.packs = run.packs | self.store.packs
         for id in filter(None, (run.job.indices, run.job.plan_indices)):
-            self.store.supply(Ref(id, partial(indices.records_of, self.lake, id)))
+            self.store.supply(Ref(id, partial(index_archive.records_of, self.lake, id)))
 
     def placed(self, run: Run) -> Run:
         """The run, once it knows where its saved results are."""

@@ -11,8 +11,8 @@ from sgp4.api import WGS72, Satrec
 from passtime.arrays import Bools, Floats, norm
 from passtime.orbit.earth import RADIUS_M, REENTRY_HEIGHT_M, geodetic
 from passtime.orbit.ephemeris import STEP_S, Ephemeris
+from passtime.orbit.forms import Elements, Orbit
 from passtime.orbit.frames import to_earth_fixed
-from passtime.orbit.sources import Elements, Orbit
 from passtime.timescale import DAY, HOUR, MINUTE, to_posix
 
 _DAYS_FROM_1950_TO_1970 = 7306

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from passtime.arrays import Floats, dot, integral, norm, unit
-from passtime.orbit.drag import Drag, places_along
+from passtime.orbit.air_drag import Drag, places_along
 from passtime.orbit.earth import GM, J2, RADIUS_M, spin_velocity
 from passtime.orbit.ephemeris import STEP_S, Ephemeris
 from passtime.timescale import Instant

@@ -8,7 +8,7 @@ import astropy_iers_data
 import numpy as np
 
 from passtime.arrays import Floats
-from passtime.notices import Notice, Topic
+from passtime.messages.notices import Notice, Topic
 from passtime.timescale import DAY, MJD_OF_1970, POSIX_OF_2000, Instant, brief, from_posix, leap_seconds_expire
 
 ARCSECOND = np.pi / 648_000

@@ -9,7 +9,7 @@ import numpy as np
 from passtime import jvm
 from passtime.arrays import Floats, norm
 from passtime.jvm import Java, java
-from passtime.orbit.drag import Drag, places_along
+from passtime.orbit.air_drag import Drag, places_along
 from passtime.orbit.earth import GM
 from passtime.orbit.eop import daily_orientation
 from passtime.orbit.ephemeris import STEP_S, Ephemeris

@@ -11,7 +11,7 @@ import numpy as np
 from passtime.arrays import Bools, Floats, dot, unit
 from passtime.orbit.earth import potential, spin_velocity
 from passtime.orbit.forces import field_potential
-from passtime.orbit.sources import Tabulated
+from passtime.orbit.forms import Tabulated
 from passtime.timescale import HOUR, MINUTE, Instant, brief
 
 SMALLEST_M_S = 0.01  # the Sun, the Moon, sunlight and the tides give up to a third of this

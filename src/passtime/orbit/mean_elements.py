@@ -7,8 +7,8 @@ from passtime.arrays import Floats, dot, norm, unit
 from passtime.orbit.analytical import teme_states
 from passtime.orbit.earth import GM
 from passtime.orbit.ephemeris import Ephemeris
+from passtime.orbit.forms import Elements
 from passtime.orbit.frames import from_earth_fixed
-from passtime.orbit.sources import Elements
 from passtime.timescale import DAY, HOUR, Instant
 
 _NUDGE = 1e-6

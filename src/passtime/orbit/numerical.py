@@ -5,7 +5,7 @@ import numpy as np
 from passtime import jvm
 from passtime.arrays import Floats, norm
 from passtime.jvm import Java, java
-from passtime.orbit.drag import Drag
+from passtime.orbit.air_drag import Drag
 from passtime.orbit.earth import GM, RADIUS_M, REENTRY_HEIGHT_M, geodetic
 from passtime.orbit.ephemeris import STEP_S, Ephemeris
 from passtime.orbit.forces import all_forces, frames, gravity

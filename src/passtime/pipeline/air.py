@@ -4,29 +4,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from passtime.estimation.solution import Solution
-from passtime.estimation.sounding import CELLS, Sounding
+from passtime.drag.air.density_observation import CELLS, DensityObservation
+from passtime.drag.solution import Solution
 from passtime.pipeline.codecs import in_bits
 from passtime.store import schemas
 from passtime.store.parquet import Columns, rows, transposed
 from passtime.store.results import Codec, stage
 from passtime.timescale import whole_ms
 
-Air = dict[str, Sounding]  # by satellite
+Air = dict[str, DensityObservation]  # by satellite
 
 _BITS = 13
 
 
-def sounding_row(sounding: Sounding | None) -> Columns:
+def sounding_row(sounding: DensityObservation | None) -> Columns:
     if sounding is None:
         return {"height_km": np.nan, "thinness": np.nan, "sounding": np.empty(0)}
     numbers = np.column_stack([sounding.weights, sounding.readings]).ravel()
     return {"height_km": sounding.height_km, "thinness": sounding.thinness, "sounding": in_bits(numbers, _BITS)}
 
 
-def sounding_from(row: Columns) -> Sounding:
+def sounding_from(row: Columns) -> DensityObservation:
     numbers = row["sounding"].reshape(-1, CELLS + 1)
-    return Sounding(
+    return DensityObservation(
         as_of=whole_ms(row["as_of_utc"]),
         height_km=row["height_km"],
         thinness=row["thinness"],
@@ -47,4 +47,6 @@ AIR = Codec[Air](
 
 @stage(AIR, version=1)
 def gather_soundings(solutions: Sequence[Solution], *, names: Sequence[str]) -> Air:
-    return {name: each.sounding for name, each in zip(names, solutions, strict=True) if each.sounding}
+    return {
+        name: each.density_observation for name, each in zip(names, solutions, strict=True) if each.density_observation
+    }

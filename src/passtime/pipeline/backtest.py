@@ -6,20 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from passtime.arrays import Floats, rms
+from passtime.arrays import Z95, Floats, rms
 from passtime.choices import Method
+from passtime.drag.observations import LagObservations
 from passtime.errors import PasstimeError
-from passtime.estimation.forecast import Z95
-from passtime.estimation.observations import LagObservations
-from passtime.orbit.plan import DecayedError
-from passtime.orbit.sources import Orbit
+from passtime.lag.observation import Status
+from passtime.measurements.sessions import Session
+from passtime.measurements.stretches import Stretch
+from passtime.orbit.forms import Orbit
 from passtime.pipeline import forecasts, indices, lags, method, plans, reading
 from passtime.pipeline.job import Job
+from passtime.planning.plan import DecayedError
 from passtime.store.results import Store, known
 from passtime.timescale import DAY, HOUR, MINUTE, Instant, brief, whole_ms
-from passtime.tracking.lag import Status
-from passtime.tracking.sessions import Session
-from passtime.tracking.stretches import Stretch
 
 AFTER_A_SESSION_S = 10 * MINUTE
 LEADS_H = {"0-12 h": (0, 12), "1 day": (12, 36), "2 days": (36, 60), "3 days": (60, 84)}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from passtime.arrays import Floats
-from passtime.notices import Notice, Topic
-from passtime.orbit.sources import Elements, Orbit, StateVector, Tabulated
+from passtime.messages.notices import Notice, Topic
+from passtime.orbit.forms import Elements, Orbit, StateVector, Tabulated
 from passtime.store.parquet import Columns
 from passtime.timescale import DAY, from_posix, to_posix, whole_ms
 from passtime.weather.records import KP_INTERVAL

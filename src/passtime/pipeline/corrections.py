@@ -7,12 +7,12 @@ from functools import cache
 from passtime.choices import AtmosphereName
 from passtime.errors import InputError
 from passtime.formats import detect
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Orbit
+from passtime.measurements.attribution import at_stations
+from passtime.measurements.doppler_correction import Tuning, as_received
+from passtime.orbit.forms import Orbit
 from passtime.pipeline.reading import ORBIT_FILE, RECORDING, Network, OrbitFile, Recording
+from passtime.planning.plan import Plan
 from passtime.store.results import stage
-from passtime.tracking.attribution import at_stations
-from passtime.tracking.corrections import Tuning, as_received
 from passtime.weather.records import IndexRecords
 from passtime.weather.series import with_weekly_means
 

@@ -6,25 +6,25 @@ from dataclasses import asdict
 
 import numpy as np
 
-from passtime.estimation.burns import Burn
-from passtime.estimation.covariance import Covariance
-from passtime.estimation.drag import DragSettings, estimate_drag
-from passtime.estimation.forecast import Forecast, make_forecast
-from passtime.estimation.solution import Curve, Solution
+from passtime.dataframes import frame
+from passtime.drag.burns import Burn
+from passtime.drag.covariance import Covariance
+from passtime.drag.estimator import DragSettings, estimate_drag
+from passtime.drag.solution import Curve, Solution
+from passtime.forecast.corrected_passes import Forecast, make_forecast
 from passtime.formats.times import parse_time
-from passtime.notices import Notice, Topic
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Orbit
+from passtime.lag.observation import Lag
+from passtime.lag.time_scales import clock_notices
+from passtime.messages.notices import Notice, Topic
+from passtime.orbit.forms import Orbit
 from passtime.pipeline.air import Air, sounding_from, sounding_row
 from passtime.pipeline.codecs import in_bits, in_steps, notice_columns, notices_from
 from passtime.pipeline.reading import Network
+from passtime.planning.plan import Plan
 from passtime.store import schemas
 from passtime.store.parquet import Columns, rows
 from passtime.store.results import Codec, stage
-from passtime.tables import frame
 from passtime.timescale import Instant, iso, whole_ms
-from passtime.tracking.lag import Lag
-from passtime.tracking.time_scales import clock_notices
 from passtime.weather.series import Weather
 
 _LAG_STEP_S, _RADIAL_STEP_M, _SIGMA_BITS = 2.0**-18, 2.0**-5, 11  # 15 mm either way, and 1 in 2,000
@@ -66,7 +66,7 @@ def _solution_columns(solution: Solution) -> list[Columns]:
     )
     row = {"as_of_utc": solution.as_of} | {name: getattr(solution, name) for name in _PLAIN}
     row |= {name: json.dumps(value, ensure_ascii=False) for name, value in zip(_AS_JSON, lists, strict=True)}
-    row |= _covariance_row(solution.covariance, solution.as_of) | sounding_row(solution.sounding)
+    row |= _covariance_row(solution.covariance, solution.as_of) | sounding_row(solution.density_observation)
     curve = solution.curve
     return [
         {name: [value] for name, value in row.items()},
@@ -88,7 +88,7 @@ def _solution_from(columns: Columns, curve: Columns) -> Solution:
             times=curve["time_utc"], lag_s=curve["lag_s"], radial_m=curve["radial_m"], sigma_s=curve["sigma_s"]
         ),
         covariance=_covariance_from(row),
-        sounding=sounding_from(row) if len(row.get("sounding", ())) else None,
+        density_observation=sounding_from(row) if len(row.get("sounding", ())) else None,
         set_aside=set_aside,
         burns=[Burn(time=parse_time(burn.pop("time_utc")), **burn) for burn in burns],
         station_scatter=scatter,

@@ -6,25 +6,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from passtime.arrays import Bools, Floats, nearest, norm
-from passtime.estimation.burns import Burn
-from passtime.estimation.identity import Ranked, challengers, rank
-from passtime.estimation.verdicts import better_than
-from passtime.notices import Notice, Topic
-from passtime.orbit.candidates import Candidate, around, candidates_in, is_low, neighbours, prospects
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Elements, Orbit
+from passtime.drag.burns import Burn
+from passtime.identification.candidates import Candidate, around, candidates_in, is_low, neighbours, prospects
+from passtime.identification.ranking import Ranked, challengers, rank
+from passtime.identification.sightings import Sighting, mismatch, sight
+from passtime.identification.verdicts import better_than
+from passtime.lag.evidence import lag_of
+from passtime.lag.from_sessions import FitSettings
+from passtime.lag.observation import Lag, LagKind, Status
+from passtime.lag.time_scales import clock_notices
+from passtime.measurements.sessions import Session
+from passtime.measurements.stretches import Stretch
+from passtime.messages.notices import Notice, Topic
+from passtime.orbit.forms import Elements, Orbit
 from passtime.pipeline.codecs import notice_columns, notices_from
 from passtime.pipeline.reading import OrbitFile
+from passtime.planning.plan import Plan
 from passtime.store import schemas
 from passtime.store.results import Codec, stage
 from passtime.timescale import HOUR, Instant, restated
-from passtime.tracking.evidence import lag_of
-from passtime.tracking.fit import FitSettings
-from passtime.tracking.lag import Lag, LagKind, Status
-from passtime.tracking.sessions import Session
-from passtime.tracking.sightings import Sighting, mismatch, sight
-from passtime.tracking.stretches import Stretch
-from passtime.tracking.time_scales import clock_notices
 from passtime.weather.series import Weather
 
 MOST_SESSIONS, _MOST_IN_A_RUN = 30, 12

@@ -5,12 +5,12 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict
 
 from passtime.config.settings import SatelliteConfig, Time
-from passtime.estimation.burns import Burn
-from passtime.estimation.drag import DragSettings
-from passtime.notices import Notice
+from passtime.drag.burns import Burn
+from passtime.drag.estimator import DragSettings
+from passtime.lag.from_sessions import FitSettings
+from passtime.messages.notices import Notice
 from passtime.pipeline import air, forecasts, identity, indices, lags, plans, reading, scores, sessions
 from passtime.store.results import Codec
-from passtime.tracking.fit import FitSettings
 
 
 class Record(BaseModel):

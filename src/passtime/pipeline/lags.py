@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from passtime.config.settings import ExclusionConfig
-from passtime.estimation.observations import LOOK_BACK_S
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Elements, Orbit
+from passtime.drag.observations import LOOK_BACK_S
+from passtime.lag.evidence import lag_of
+from passtime.lag.from_orbits import lag_from_orbit
+from passtime.lag.from_sessions import FitSettings
+from passtime.lag.observation import Lag, LagKind, Residuals, Status
+from passtime.measurements.sessions import Session
+from passtime.measurements.stretches import Stretch
+from passtime.measurements.tracks import Kind
+from passtime.orbit.forms import Elements, Orbit
 from passtime.pipeline.codecs import in_bits
+from passtime.planning.plan import Plan
 from passtime.store import schemas
 from passtime.store.parquet import Columns, rows
 from passtime.store.results import Codec, stage
 from passtime.timescale import DAY, HOUR, MINUTE, Instant
-from passtime.tracking.evidence import lag_of
-from passtime.tracking.fit import FitSettings
-from passtime.tracking.lag import Lag, LagKind, Residuals, Status
-from passtime.tracking.orbits import lag_from_orbit
-from passtime.tracking.sessions import Session
-from passtime.tracking.stretches import Stretch
-from passtime.tracking.tracks import Kind
 
 _MOST_RESIDUALS = 120  # of one quantity in one session
 RESIDUALS_KEPT_S = 2 * DAY  # before the plan

@@ -12,10 +12,13 @@ import numpy as np
 
 from passtime.config.settings import SatelliteConfig
 from passtime.errors import PasstimeError, quote, suggest
-from passtime.estimation.record import Record
-from passtime.notices import Notice
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Elements, Orbit
+from passtime.lag.hints import WHOLE_DAY_S
+from passtime.lag.observation import Lag
+from passtime.measurements.doppler_correction import is_tuned
+from passtime.measurements.sessions import Session
+from passtime.measurements.stretches import Stretch
+from passtime.messages.notices import Notice
+from passtime.orbit.forms import Elements, Orbit
 from passtime.pipeline import (
     air,
     corrections,
@@ -30,14 +33,11 @@ from passtime.pipeline import (
     sessions,
 )
 from passtime.pipeline.job import Job
+from passtime.planning.plan import Plan
+from passtime.scoring.track_record import Record
 from passtime.store import schemas
 from passtime.store.results import Ref, Stage, Store, digest, known
 from passtime.timescale import DAY, HOUR, Instant, brief
-from passtime.tracking.corrections import is_tuned
-from passtime.tracking.hints import WHOLE_DAY_S
-from passtime.tracking.lag import Lag
-from passtime.tracking.sessions import Session
-from passtime.tracking.stretches import Stretch
 
 Span = tuple[Instant, Instant]
 StandingPlan = Callable[[str], Job | None]  # the job that first used a plan of this id, if any did

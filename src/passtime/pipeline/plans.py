@@ -8,12 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from passtime.choices import AtmosphereName
+from passtime.drag.element_history import ORBIT_HISTORY_S
 from passtime.errors import InputError, PasstimeError
-from passtime.estimation.history import ORBIT_HISTORY_S
-from passtime.notices import Notice, Topic
+from passtime.messages.notices import Notice, Topic
 from passtime.orbit.ephemeris import Ephemeris
-from passtime.orbit.plan import Ballistic, BallisticSource, Plan, orbit_in_force
-from passtime.orbit.sources import Orbit
+from passtime.orbit.forms import Orbit
 from passtime.pipeline.codecs import (
     notice_columns,
     notices_from,
@@ -23,6 +22,7 @@ from passtime.pipeline.codecs import (
     weather_from,
 )
 from passtime.pipeline.reading import OrbitFile
+from passtime.planning.plan import Ballistic, BallisticSource, Plan, orbit_in_force
 from passtime.store import schemas
 from passtime.store.parquet import Columns, rows
 from passtime.store.results import Codec, stage

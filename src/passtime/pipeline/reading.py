@@ -10,11 +10,14 @@ from passtime.config.file import make_station
 from passtime.config.settings import StationConfig
 from passtime.errors import InputError, PasstimeError, quote
 from passtime.formats import detect
-from passtime.formats.columns import Own
+from passtime.formats.tabular.columns import Own
 from passtime.formats.text import decode
-from passtime.notices import Notice, Topic
-from passtime.orbit.candidates import neighbours
-from passtime.orbit.sources import Elements, Orbit
+from passtime.identification.candidates import neighbours
+from passtime.measurements.site_selection import with_brought, with_sites
+from passtime.measurements.tracks import Kind, Link, Remark, Track
+from passtime.measurements.waterfall.reduced import Waterfall
+from passtime.messages.notices import Notice, Topic
+from passtime.orbit.forms import Elements, Orbit
 from passtime.orbit.station import Route, Station
 from passtime.pipeline.codecs import notice_columns, notices_from, orbit_columns, orbits_from
 from passtime.pipeline.remarks import remarks_in, skipped
@@ -22,9 +25,6 @@ from passtime.store import schemas
 from passtime.store.parquet import Columns, rows
 from passtime.store.results import Codec, stage
 from passtime.timescale import DAY, Instant
-from passtime.tracking.network import with_brought, with_sites
-from passtime.tracking.tracks import Kind, Link, Remark, Track
-from passtime.tracking.waterfalls import Waterfall
 
 _SURVEY_S = 30 * DAY  # plates move by millimetres in it, and a site that stays put keeps its fits
 _A_LAUNCH = 300

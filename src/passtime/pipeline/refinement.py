@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
-from passtime.estimation.drag import DragSettings
-from passtime.estimation.refine import refine
-from passtime.orbit.plan import Plan
+from passtime.determination.refine import refine
+from passtime.determination.refined_opm import refinement_opm, verdict
+from passtime.drag.estimator import DragSettings
+from passtime.lag.from_sessions import FitSettings
+from passtime.lag.observation import Lag
+from passtime.measurements.sessions import Session
+from passtime.measurements.stretches import Stretch
 from passtime.pipeline.lags import FITS, fit_columns, fits_from
-from passtime.products.refinement import refinement_opm, verdict
+from passtime.planning.plan import Plan
 from passtime.store import schemas
 from passtime.store.parquet import Columns, rows
 from passtime.store.results import Codec, stage
 from passtime.timescale import Instant
-from passtime.tracking.fit import FitSettings
-from passtime.tracking.lag import Lag
-from passtime.tracking.sessions import Session
-from passtime.tracking.stretches import Stretch
 from passtime.weather.records import IndexRecords
 
 

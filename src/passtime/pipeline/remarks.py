@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 from passtime.errors import InputError, quote
 from passtime.formats.text import Text
-from passtime.notices import Notice, Topic
-from passtime.tracking.attribution import station_key
-from passtime.tracking.tracks import Track
+from passtime.measurements.attribution import station_key
+from passtime.measurements.tracks import Track
+from passtime.messages.notices import Notice, Topic
 
 _MOST_CAUSES = 4
 

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from passtime.estimation.score import Entry, Scorecard, entries_of, merged, settle
-from passtime.orbit.sources import Orbit
+from passtime.lag.observation import Lag
+from passtime.orbit.forms import Orbit
 from passtime.pipeline.codecs import in_bits, in_steps
 from passtime.pipeline.reading import Network
+from passtime.scoring.scorecard import Entry, Scorecard, entries_of, merged, settle
 from passtime.store import schemas
 from passtime.store.parquet import Columns
 from passtime.store.results import Codec, stage
 from passtime.timescale import HOUR, Instant
-from passtime.tracking.lag import Lag
 
 _ERROR_STEP_S, _SIGMA_BITS = 2.0**-12, 11
 

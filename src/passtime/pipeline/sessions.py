@@ -9,10 +9,16 @@ import numpy as np
 
 from passtime.arrays import Ints
 from passtime.choices import Use
+from passtime.drag.observations import oldest_useful
 from passtime.errors import InputError
-from passtime.estimation.observations import oldest_useful
-from passtime.notices import Notice
-from passtime.orbit.sources import Orbit
+from passtime.measurements.attribution import at_stations, require_target, station_key, station_names
+from passtime.measurements.clocks import most_ahead_s, without_misdated
+from passtime.measurements.sessions import Session, as_taken, split_sessions
+from passtime.measurements.stretches import Stretch, split_stretches
+from passtime.measurements.supersession import at_one_station, standing
+from passtime.measurements.tracks import AXES, Track
+from passtime.messages.notices import Notice
+from passtime.orbit.forms import Orbit
 from passtime.pipeline.codecs import notice_columns, notices_from
 from passtime.pipeline.reading import Network, Recording
 from passtime.pipeline.remarks import remarks_on, skipped, taken_as_one
@@ -20,12 +26,6 @@ from passtime.store import schemas
 from passtime.store.parquet import Columns, rows, transposed
 from passtime.store.results import Codec, stage
 from passtime.timescale import DAY, Instant
-from passtime.tracking.attribution import at_stations, require_target, station_key, station_names
-from passtime.tracking.clocks import most_ahead_s, without_misdated
-from passtime.tracking.sessions import Session, as_taken, split_sessions
-from passtime.tracking.stretches import Stretch, split_stretches
-from passtime.tracking.supersession import at_one_station, standing
-from passtime.tracking.tracks import AXES, Track
 
 
 class Channel(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from passtime.tracking.lag import Lag, Status
+from passtime.lag.observation import Lag, Status
 
 LAST_SESSIONS = 5  # their median passes over two wrong ones, and follows a retuning from its third
 _SAME_SIGNAL = 1e-4  # of the carrier. No oscillator is further off, so that is another downlink

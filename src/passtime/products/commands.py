@@ -5,15 +5,14 @@ import io
 
 import numpy as np
 
-from passtime.arrays import Floats
+from passtime.arrays import Z95, Floats
 from passtime.errors import PasstimeError
-from passtime.estimation.forecast import Z95
-from passtime.formats.table import Table, find_header
+from passtime.formats.tabular.table import Table, find_header
 from passtime.formats.text import Text
-from passtime.orbit.plan import Plan
+from passtime.messages.wording import count
+from passtime.planning.plan import Plan
 from passtime.products.corrected import Corrected, Export
 from passtime.timescale import HOUR, brief, to_datetime64
-from passtime.wording import count
 
 ADDED = ("planned_time_utc", "correction_s", "sigma_s", "plan_id", "timing_warning")
 

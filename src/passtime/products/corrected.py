@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from passtime.estimation.solution import Curve
+from passtime.drag.solution import Curve
 from passtime.orbit.ephemeris import Ephemeris
-from passtime.orbit.plan import Plan
-from passtime.orbit.sources import Orbit
+from passtime.orbit.forms import Orbit
+from passtime.planning.plan import Plan
 from passtime.timescale import DAY, Instant, brief
 
 

@@ -11,8 +11,11 @@ import pandas as pd
 from passtime import limits
 from passtime.arrays import Floats
 from passtime.choices import Refraction
+from passtime.dataframes import frame, instants
 from passtime.errors import PasstimeError
-from passtime.formats.output import to_csv
+from passtime.formats.tabular.output import to_csv
+from passtime.lag.models import Offset, predict
+from passtime.measurements.tracks import Kind, Link
 from passtime.orbit.earth import LIGHT_M_S
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.station import Station, look
@@ -20,10 +23,7 @@ from passtime.orbit.troposphere import bending_deg
 from passtime.products.carrier import Carrier
 from passtime.products.corrected import Corrected, Export
 from passtime.products.mount import Mount, Steering, steer
-from passtime.tables import frame, instants
 from passtime.timescale import HOUR, Instant, brief, from_posix, to_posix
-from passtime.tracking.models import Offset, predict
-from passtime.tracking.tracks import Kind, Link
 
 _COLUMNS = (
     *("station", "revolution", "time_utc", "azimuth_deg", "elevation_deg", "range_m", "range_rate_m_s"),

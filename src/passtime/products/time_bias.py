@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from passtime.estimation.forecast import Z95
-from passtime.formats.output import to_csv
-from passtime.orbit.plan import Plan
+from passtime.arrays import Z95
+from passtime.dataframes import instants
+from passtime.formats.tabular.output import to_csv
+from passtime.messages.wording import count
+from passtime.planning.plan import Plan
 from passtime.products.corrected import Corrected, Export
-from passtime.tables import instants
 from passtime.timescale import HOUR, brief
-from passtime.wording import count
 
 
 def time_bias(corrected: Corrected, against: Plan, station: str | None = None) -> Export:

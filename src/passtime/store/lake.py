@@ -18,7 +18,6 @@ from filelock import FileLock
 
 from passtime import limits
 from passtime.errors import InputError, PasstimeError
-from passtime.formats.archives import too_large
 from passtime.store import parquet
 from passtime.store.blobs import Blobs
 from passtime.store.disk import Disk
@@ -115,7 +114,7 @@ class Lake:
     def read_input(self, key: str) -> bytes:
         try:
             if (entry := self.blobs.stat(key)) and entry.size > limits.FILE_BYTES:
-                raise too_large(printable(key))
+                raise limits.too_large(printable(key))
             return self.blobs.get(key)
         except OSError as error:
             raise InputError(printable(key), None, f"it cannot be read: {error.strerror}.") from None

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from passtime.arrays import Floats
-from passtime.notices import Notice, Topic
+from passtime.messages.notices import Notice, Topic
 from passtime.timescale import DAY, Instant, Posix, brief, from_posix, to_posix
 from passtime.weather.records import IndexRecords
 from passtime.weather.series import Origin, Weather, last_observed, lay_out, with_weekly_means

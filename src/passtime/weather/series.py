@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from passtime.arrays import Floats, Ints
-from passtime.notices import Notice, Topic
+from passtime.messages.notices import Notice, Topic
 from passtime.timescale import DAY, Instant, Posix, to_posix
 from passtime.weather.kp import ap_from_kp
 from passtime.weather.records import KP_INTERVAL, IndexRecords

@@ -1,0 +1,203 @@
+"""Commands on loose files: no lake, and no Prefect."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from passtime.choices import Method, Solver
+from passtime.cli import console, running
+from passtime.cli.options import AsOf, Format, LakeOption, OrbitOptions, SessionOptions
+from passtime.errors import PasstimeError
+
+if TYPE_CHECKING:
+    from passtime.pipeline.on_files import Inputs
+
+OnLake = Annotated[str | None, Parameter(help="A satellite of the lake, in place of files.")]
+_MOST_CANDIDATES = 20
+
+
+def _inputs(given: OrbitOptions | None, *, needs_sessions: bool = False) -> "Inputs":
+    if given is None or given.orbit is None:
+        raise PasstimeError("Give the orbit with --orbit FILE.")
+    options = given if isinstance(given, SessionOptions) else SessionOptions()
+    if needs_sessions and not options.sessions:
+        raise PasstimeError("Give the measurements with --sessions FILE, or a folder.")
+    from passtime.pipeline.on_files import Inputs
+
+    return Inputs(
+        orbit=given.orbit,
+        station=given.station,
+        stations=given.stations,
+        mask_deg=given.mask,
+        indices=given.indices,
+        ballistic_m2_kg=given.ballistic,
+        atmosphere=given.atmosphere,
+        frequency_hz=given.frequency,
+        satellite=given.satellite,
+        sessions=options.sessions,
+        corrected_by=options.corrected_by,
+        use=options.use or (),
+        screen_sigmas=options.screen,
+    )
+
+
+def passes(
+    *, files: OrbitOptions | None = None, start: str | None = None, days: float = 7.0, format: Format = "table"
+) -> None:
+    """List the plan's passes that overlap a window.
+
+    Args:
+        start: The start of the window. By default, the orbit's epoch.
+        days: Its length.
+    """
+    inputs = _inputs(files)
+    from passtime.pipeline.on_files import list_passes
+
+    table, notices = list_passes(inputs, start, days)
+    console.warn(notices)
+    console.table(table, format)
+
+
+def lag(*, files: SessionOptions | None = None, format: Format = "table") -> None:
+    """Measure how late the satellite was in each session."""
+    inputs = _inputs(files, needs_sessions=True)
+    from passtime.pipeline.on_files import measure_lags
+
+    table, notices = measure_lags(inputs)
+    console.warn(notices)
+    biases = [name for name in table if "bias_" in name and table[name].notna().any()]
+    console.table(
+        table, format, ["station", "start_utc", "lag_s", "sigma_s", "used", "rejected", *biases, "status", "reason"]
+    )
+
+
+def forecast(
+    *,
+    files: SessionOptions | None = None,
+    as_of: AsOf = None,
+    days: float = 7.0,
+    method: Method = "bayes",
+    solver: Solver = "newton",
+    replay: bool = False,
+    format: Format = "table",
+) -> None:
+    """Correct the coming passes from the sessions so far.
+
+    Args:
+        days: How far ahead to forecast.
+        method: bayes weighs all sessions; ballistic and indices are the published re-solves.
+        solver: For ballistic and indices.
+        replay: Print one forecast for every session, each as of ten minutes after it.
+    """
+    inputs = _inputs(files)
+    from passtime.drag.summary import solution_in_words
+    from passtime.pipeline.on_files import forecast as forecast_on_files
+
+    table, notices, solution = forecast_on_files(inputs, as_of, days, method, solver, replay=replay)
+    console.say(solution_in_words(solution))
+    console.warn(notices)
+    console.forecast(table, format, ["as_of_utc"] * replay)
+
+
+def identify(
+    *, files: SessionOptions | None = None, as_of: AsOf = None, days: float = 7.0, format: Format = "table"
+) -> None:
+    """Rank the objects of a catalogue by how well they fit your sessions.
+
+    --orbit holds the candidates, as TLEs or OMMs. Their drag is left free, so no indices are needed.
+
+    Args:
+        days: How far ahead to look for a pass that would separate them.
+    """
+    inputs = _inputs(files, needs_sessions=True)
+    from passtime.pipeline.on_files import identify as identify_on_files
+
+    table, notices, outcome = identify_on_files(inputs, as_of, days)
+    console.say(outcome)
+    console.warn(notices)
+    if format == "table" and len(table) > (shown := max((table.verdict != "excluded").sum(), _MOST_CANDIDATES)):
+        console.say(f"Not shown: {len(table) - shown:,} more, all excluded. CSV and JSON list them.")
+        table = table[:shown]
+    console.table(table, format, ["catalogue_number", "name", "probability", "lag_s", "verdict"])
+
+
+def refine(
+    name: OnLake = None,
+    /,
+    *,
+    files: SessionOptions | None = None,
+    out: Path | None = None,
+    as_of: AsOf = None,
+    adopt: bool = False,
+    lake: LakeOption = None,
+    format: Format = "table",
+) -> None:
+    """Fit a new orbit to the last 6 to 8 or more sessions.
+
+    Args:
+        out: On files, where to write the OPM. A plot of the residuals goes beside it.
+        adopt: On a lake, make it the plan if it beats the corrected forecast on a held-out session.
+    """
+    if name is not None:
+        _require_no_files(files, out)
+        return running.refine_on_lake(name, as_of, adopt, lake)
+    inputs = _inputs(files, needs_sessions=True)
+    if out is None or adopt:
+        raise PasstimeError("On files, give --out FILE. To adopt an orbit, name a satellite of the lake.")
+    from passtime.lag.observation import lag_table
+    from passtime.pipeline.on_files import refine as refine_on_files
+    from passtime.products.report import plots
+    from passtime.store.disk import write_atomically
+
+    found, notices = refine_on_files(inputs, as_of)
+    plot = out.with_name(f"{out.stem}-residuals.png")
+    write_atomically(out, found.opm)
+    write_atomically(plot, plots.render(plots.refinement_chart(found.lags), "png", (7.5, 6.0)))
+    console.say(f"{found.verdict}\nWrote {out} and {plot}.")
+    console.warn(notices)
+    return console.table(
+        lag_table(found.lags), format, ["station", "start_utc", "lag_s", "sigma_s", "used", "rejected"]
+    )
+
+
+def backtest(
+    name: OnLake = None,
+    /,
+    *,
+    files: SessionOptions | None = None,
+    as_of: AsOf = None,
+    days: float = 56.0,
+    solver: Solver = "newton",
+    plot: Path | None = None,
+    lake: LakeOption = None,
+    format: Format = "table",
+) -> None:
+    """Replay your history, and compare every method's error by lead time. A TLE history alone will do.
+
+    Args:
+        days: How much history to replay, back from its end.
+        solver: For ballistic and indices, on files.
+        plot: On files, write a PNG of the result here.
+    """
+    if name is not None:
+        _require_no_files(files, plot)
+        return console.table(running.backtest_on_lake(name, as_of, days, lake), format)
+    inputs = _inputs(files)
+    from passtime.pipeline.on_files import replay_history
+
+    table, notices = replay_history(inputs, as_of, days, solver)
+    if plot is not None:
+        from passtime.products.report import plots
+        from passtime.store.disk import write_atomically
+
+        write_atomically(plot, plots.render(plots.backtest_chart(table), "png"))
+    console.warn(notices)
+    return console.table(table, format)
+
+
+def _require_no_files(files: OrbitOptions | None, out: Path | None) -> None:
+    if out is not None or files not in (None, SessionOptions()):
+        raise PasstimeError(
+            "Name a satellite of the lake, or give files, not both. On a lake, results go to the outbox."
+        )

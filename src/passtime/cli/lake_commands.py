@@ -1,0 +1,116 @@
+"""Commands that read a lake, or make one, without Prefect."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from passtime.choices import OrbitSource, Product, Refraction
+from passtime.cli import console
+from passtime.cli.options import LakeOption
+from passtime.environment import lake_address
+
+
+def init(
+    *,
+    satellite: list[str] | None = None,
+    station: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    source: OrbitSource = "celestrak",
+    lake: LakeOption = None,
+) -> None:
+    """Make a lake with a commented passtime.toml. Given a satellite and a station, it needs no file from you.
+
+    Args:
+        satellite: A catalogue number, such as 25544. Each run downloads its orbit. May repeat.
+        station: LAT,LON,HEIGHT_M, with east positive.
+        source: Where those satellites' orbits come from.
+    """
+    from passtime.lake.founding import found_lake
+
+    console.say(found_lake(lake_address(lake).rstrip("/") or "/", satellite or (), station, source))
+
+
+def export(
+    kind: Product,
+    satellite: str,
+    /,
+    *,
+    out: Path,
+    station: str | None = None,
+    commands: Path | None = None,
+    plan: str | None = None,
+    step: float | None = None,
+    refraction: Refraction | None = None,
+    tolerance: float | None = None,
+    days: float | None = None,
+    lake: LakeOption = None,
+) -> None:
+    """Write a product from a satellite's latest forecast.
+
+    Args:
+        kind: What to write.
+        satellite: Its name in passtime.toml.
+        out: The file to write. For omm, .json, .xml or .csv picks that form, and any other suffix KVN.
+        station: For pointing and time-bias: this station alone.
+        commands: For commands: the list to correct.
+        plan: An orbit file or a plan's id: what the commands were made from, or what the time bias is against.
+        step: For pointing: seconds between rows. By default 1.
+        refraction: For pointing: raise the elevation as the air does.
+        tolerance: For commands: flag those less certain than this many seconds. By default 1.
+        days: For tle, omm, oem, cpf, track and polynomial: the span to cover.
+    """
+    from passtime.lake import commits
+    from passtime.lake.migration import view_lake
+    from passtime.lake.workspace import Workspace, load_config
+    from passtime.monitoring.status import status_of
+    from passtime.products import exports
+    from passtime.store.disk import write_atomically
+
+    opened = view_lake(lake_address(lake), satellite)
+    run = commits.latest(opened, satellite)
+    options = exports.Options(
+        station=station,
+        commands=commands,
+        plan=plan,
+        step_s=step,
+        refraction=refraction,
+        tolerance_s=tolerance,
+        days=days,
+        suffix=out.suffix,
+    )
+    request = exports.Request(Workspace(opened, [run]), run, load_config(opened), options)
+    content, summary, warnings = exports.export(kind, request)
+    write_atomically(out, content)
+    console.say(f"Wrote {out}. {summary}")
+    console.warn([*status_of(opened, satellite).warnings, *warnings])
+
+
+def check(*, lake: LakeOption = None) -> int:
+    """List every problem of the configuration, the inputs and the tables."""
+    from passtime.lake.migration import view_lake
+    from passtime.runs.check import check as find_problems
+
+    problems = find_problems(view_lake(lake_address(lake)))
+    for level, text in problems:
+        console.result(f"{level}: {text}")
+    errors = sum(problem.level == "error" for problem in problems)
+    console.say(f"Errors: {errors}. Warnings: {len(problems) - errors}." if problems else "The lake is in order.")
+    return 2 if errors else 0
+
+
+def prune(*, before: str, dry_run: bool = False, lake: LakeOption = None) -> None:
+    """Drop the derived tables of old runs, which `rebuild --everything` can make again.
+
+    Inputs, issued forecasts, everything in tables/ and each satellite's latest run stay.
+
+    Args:
+        before: Runs as of an earlier time are old.
+        dry_run: Only say how much would go.
+    """
+    from passtime.formats.times import read_moment
+    from passtime.lake import pruning
+    from passtime.lake.migration import open_lake, view_lake
+
+    time, opened = read_moment(before, "--before"), (view_lake if dry_run else open_lake)(lake_address(lake))
+    files, size = pruning.prune(opened, time, dry_run=dry_run)
+    console.say(f"{'Would drop' if dry_run else 'Dropped'} {files:,} files, {size / 2**20:,.1f} MiB.")

@@ -1,0 +1,36 @@
+"""The command that says which passes to track. It starts neither Java nor Prefect."""
+
+from passtime.cli import console
+from passtime.cli.options import Format, LakeOption
+from passtime.environment import lake_address
+from passtime.errors import PasstimeError
+
+_BRIEF = ("station", "aos_utc", "culmination_utc", "peak_deg", "worst_sigma_s")
+
+
+def suggest(satellite: str, /, *, passes: int | None = None, lake: LakeOption = None, format: Format = "table") -> None:
+    """Say which passes to track, so that the coming week's worst sigma is least.
+
+    Args:
+        satellite: Its name in passtime.toml.
+        passes: How many. By default, as many as keep the week within the stations' tolerance.
+    """
+    from passtime.dataframes import frame
+    from passtime.lake import commits
+    from passtime.lake.advice import suggestion_for
+    from passtime.lake.migration import view_lake
+    from passtime.lake.workspace import Workspace
+    from passtime.monitoring.status import status_of
+    from passtime.timescale import brief
+
+    if passes is not None and passes < 1:
+        raise PasstimeError(f"--passes must be at least 1; it is {passes}.")
+    opened = view_lake(lake_address(lake), satellite, latest_only=True)
+    status = status_of(opened, satellite)
+    if status.run is None and status.failure:
+        console.warn([status.failure])
+    run = status.run or commits.latest(opened, satellite)
+    found = suggestion_for(Workspace(opened, [run]), run, passes, at=status.at)
+    console.say(f"{satellite} as of {brief(run.as_of)}. {found.summary}")
+    console.warn([*status.warnings, *found.caveats])
+    console.table(frame(**found.passes), format, _BRIEF)

@@ -1,0 +1,1 @@
+"""A new orbit, fitted to the sessions."""

@@ -1,0 +1,1 @@
+"""What the drag cannot explain: burns, clocks, wrong positions and second objects."""

@@ -1,0 +1,98 @@
+"""Burns along the track, held by the plan, declared by the operator, or found in the sessions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from passtime.arrays import Floats
+from passtime.drag.drift import Drift
+from passtime.messages.notices import Notice, Topic
+from passtime.orbit.manoeuvres import PlannedBurn
+from passtime.timescale import DAY, HOUR, MINUTE, Instant, brief
+
+_UNKNOWN_M_S = 1.0
+_EXECUTION_ERROR = 0.1
+_SAME_TIME_S = 10 * MINUTE
+_MOVED_S, _MOVED_SIZE = 2 * HOUR, 0.25  # a burn of much the same size a revolution away is the same burn
+
+
+@dataclass(frozen=True, kw_only=True)
+class Burn:
+    """Positive is forwards, which raises the orbit and makes the satellite late."""
+
+    time: Instant
+    delta_v_m_s: float | None = None  # beyond what the plan holds
+    time_sigma_s: float = 0.0
+    is_declared: bool = True
+    planned_m_s: float = 0.0
+
+
+def burns_to_expect(declared: Sequence[Burn], drift: Drift) -> tuple[list[Burn], list[Notice]]:
+    """The declared burns that the plan lacks, and those that it holds, which can only be flown a little wrong."""
+    plan, (first, last) = drift.plan, drift.times[[0, -1]]
+    left, burns, repeated, resized = list(declared), [], list[Burn](), []
+    for held in plan.burns:
+        same = _declarations_of(held, left, plan.burns)
+        left = [burn for burn in left if burn not in same]
+        sizes = [burn.delta_v_m_s for burn in same]
+        more = sum(size or 0 for size in sizes) - held.delta_v_m_s if same and None not in sizes else 0.0
+        if not first < held.time < last:
+            continue
+        if abs(more) > _EXECUTION_ERROR * abs(held.delta_v_m_s):
+            resized.append(f"{held}, and it is declared as {held.delta_v_m_s + more:+.2f} m/s")
+        else:
+            repeated, more = repeated + same, 0.0
+        if more or held.end > plan.epoch:
+            burns.append(Burn(time=held.time, delta_v_m_s=more, planned_m_s=held.delta_v_m_s))
+
+    texts, file = [], plan.orbit.file
+    if resized:
+        texts.append(f"{file} already holds a burn of {'; and one of '.join(resized)}. Only the difference is added.")
+    if repeated:
+        when = " and ".join(brief(burn.time) for burn in repeated)
+        texts.append(f"{file} already holds the burn declared for {when}, so it is not added again.")
+    coming = [held for held in plan.burns if drift.weather.as_of < held.end and held.start < last]
+    if coming and not texts:
+        others = f", and {len(coming) - 1} more" * (len(coming) > 1)
+        texts.append(f"{file} holds a burn of {coming[0]}{others}. The intervals allow for an error in flying it.")
+    burns += [burn for burn in left if first < burn.time < last]
+    return burns, [Notice(Topic.MODEL, text) for text in texts]
+
+
+def _declarations_of(held: PlannedBurn, declared: Sequence[Burn], planned: Sequence[PlannedBurn]) -> list[Burn]:
+    def apart(burn: Burn, other: PlannedBurn) -> float:
+        return max(other.start - burn.time, burn.time - other.end)
+
+    def is_like(burn: Burn) -> bool:
+        return burn.delta_v_m_s is None or abs(burn.delta_v_m_s / held.delta_v_m_s - 1) < _MOVED_SIZE
+
+    near = [burn for burn in declared if apart(burn, held) == min(apart(burn, other) for other in planned)]
+    near.sort(key=lambda burn: apart(burn, held))
+    during = [burn for burn in near if apart(burn, held) < _SAME_TIME_S]
+    return during or [burn for burn in near if apart(burn, held) < _MOVED_S and is_like(burn)][:1]
+
+
+def expected_lag(burn: Burn, drift: Drift, times: Floats) -> Floats:
+    """The lag of a burn of the size given, with its swing once a revolution."""
+    ramp = drift.lag_per_push(times, np.array([burn.time]))[:, 0]
+    anomaly = drift.at(times, drift.along.anomaly_rad) - drift.at(np.array([burn.time]), drift.along.anomaly_rad)
+    swing = -4 * np.sin(np.abs(anomaly)) / drift.along.motion_rad_s[drift.along.zero] / drift.speed_m_s
+    return np.asarray((burn.delta_v_m_s or 0.0) * (ramp + swing * (ramp > 0) * burn.is_declared))
+
+
+def size_sigma_m_s(burn: Burn) -> float:
+    if burn.delta_v_m_s is None:
+        return _UNKNOWN_M_S
+    return max(abs(burn.delta_v_m_s), abs(burn.planned_m_s)) * (_EXECUTION_ERROR if burn.is_declared else 1.0)
+
+
+def burn_features(burn: Burn, drift: Drift, times: Floats) -> Floats:
+    """The lag from one sigma of each unknown of a burn: its size, its time, its swing, and more of the same."""
+    ramp = drift.lag_per_push(times, np.array([burn.time]))[:, 0]
+    after, size = ramp > 0, size_sigma_m_s(burn)
+    anomaly = drift.at(times, drift.along.anomaly_rad)
+    swing = 2 * size * after / drift.along.motion_rad_s[drift.along.zero] / drift.speed_m_s
+    continuing = 0.0 if burn.is_declared else 0.15 * size * np.abs(times - burn.time) / DAY
+    step = after * 3 * size * burn.time_sigma_s / drift.speed_m_s
+    return np.column_stack([size * ramp, step, swing * np.cos(anomaly), swing * np.sin(anomaly), continuing * ramp])

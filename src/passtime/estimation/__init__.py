@@ -1,1 +1,0 @@
-"""From measured lags to the correction of every coming pass."""

@@ -1,0 +1,113 @@
+"""The forecast: the corrected passes, and what an operator should be told along with them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from passtime.arrays import Z95
+from passtime.dataframes import instants
+from passtime.drag.solution import Solution
+from passtime.drag.thrust import Regime
+from passtime.forecast.events import corrected_passes
+from passtime.lag.observation import Lag, LagKind, Status
+from passtime.messages.notices import Notice, Topic, by_urgency
+from passtime.orbit import eop
+from passtime.orbit.station import Station
+from passtime.planning.age import STALE_ORBIT_DAYS
+from passtime.planning.plan import Plan
+from passtime.timescale import DAY, Instant, brief
+from passtime.weather.series import Weather
+
+SILENT_DAYS = 2.0
+LARGE_LAG_S = 120.0
+_SOON_S = DAY  # later passes get a newer forecast before they come
+
+
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    passes: pd.DataFrame
+    notices: Sequence[Notice]
+
+
+def make_forecast(
+    plan: Plan,
+    solution: Solution,
+    lags: Sequence[Lag],
+    weather: Weather,
+    stations: Sequence[Station],
+    days: float,
+    about_inputs: Sequence[Notice] = (),
+) -> Forecast:
+    """The corrected passes. Each row's `warning` holds what concerns that pass, and then what concerns them all."""
+    as_of, end = solution.as_of, solution.as_of + days * DAY
+    passes = corrected_passes(plan, solution, stations, days)
+    has_history = solution.regime != Regime.UNKNOWN
+    notices = [*about_inputs, *solution.notices, *plan.notices(as_of, end, drag_is_known=has_history)]
+    notices += eop.staleness(end) + _orbit_notices(plan, solution)
+    notices += _session_notices(plan, lags, as_of, has_history=has_history)
+    notices += weather.notices if plan.atmosphere.is_dynamic else []
+    notices += _route_notices(stations, as_of)
+    general = [notice.text for notice in by_urgency(notices)]
+
+    interval = Z95 * passes.sigma_s.to_numpy()
+    at_risk = interval > passes.tolerance_s.to_numpy(dtype=float)
+    own = [
+        [f"At risk: its 95 % interval of ± {width:.2f} s exceeds the tolerance of {limit:.2f} s."] * bool(risky)
+        for width, limit, risky in zip(interval, passes.tolerance_s, at_risk, strict=True)
+    ]
+    passes["warning"] = pd.array([" ".join(mine + general) for mine in own], dtype="str")
+    if (soon := passes[at_risk & (instants(passes.culmination_utc) < as_of + _SOON_S)]).size:
+        first = f"{soon.station.iloc[0]} at {brief(instants(soon.culmination_utc)[0])}"
+        text = f"{len(soon)} of the next day's passes may exceed the station's tolerance, first over {first}."
+        notices.append(Notice(Topic.PASS_AT_RISK, f"{text} A fresh session or a new orbit is due."))
+    return Forecast(passes=passes, notices=by_urgency(notices))
+
+
+def _orbit_notices(plan: Plan, solution: Solution) -> list[Notice]:
+    age = (solution.as_of - plan.epoch) / DAY
+    lag = float(solution.curve.lag(np.array([solution.as_of]))[0])
+    if age > STALE_ORBIT_DAYS:
+        return [Notice(Topic.STALE_INPUT, f"The orbit is stale: {age:.0f} days old. A new orbit is due.")]
+    if abs(lag) > LARGE_LAG_S:
+        return [Notice(Topic.STALE_INPUT, f"The satellite is {abs(lag):.0f} s off the plan. A new orbit is due.")]
+    if any(notice.topic == Topic.MANOEUVRE for notice in solution.notices):
+        return [Notice(Topic.STALE_INPUT, "The plan is from before the burn. A new orbit is due.")]
+    return []
+
+
+def _session_notices(plan: Plan, lags: Sequence[Lag], as_of: Instant, *, has_history: bool) -> list[Notice]:
+    """A satellite that gets element sets day by day needs no session."""
+    known = [lag for lag in lags if lag.end <= as_of + 5e-4 and lag.kind != LagKind.ORBIT]
+    last = max((lag.end for lag in known if lag.status != Status.REJECTED), default=None)
+    notices = []
+    if last is None and has_history:
+        if as_of - plan.epoch > SILENT_DAYS * DAY:
+            notices.append(Notice(Topic.STALE_INPUT, f"No new orbit for {(as_of - plan.epoch) / DAY:.1f} days."))
+    elif last is None:
+        topic = Topic.STALE_INPUT if as_of - plan.epoch > SILENT_DAYS * DAY else Topic.SESSION
+        notices.append(
+            Notice(topic, "No session has been measured, so the forecast rests on the orbit and the indices.")
+        )
+    elif as_of - last > SILENT_DAYS * DAY:
+        notices.append(Notice(Topic.STALE_INPUT, f"No usable session for {(as_of - last) / DAY:.1f} days."))
+    if rejected := [
+        lag for lag in known if lag.status == Status.REJECTED and lag.end > min(as_of - DAY, last or -np.inf)
+    ]:
+        others = f", like {len(rejected) - 1} before it" * (len(rejected) > 1)
+        notices.append(
+            Notice(Topic.SESSION, f"The session of {rejected[-1].label} was rejected{others}: {rejected[-1].reason}.")
+        )
+    return notices
+
+
+def _route_notices(stations: Sequence[Station], as_of: Instant) -> list[Notice]:
+    return [
+        Notice(
+            Topic.MODEL,
+            f"The route of {station.name} ends at {brief(station.route.times[-1])}; it is taken to park there.",
+        )
+        for station in stations
+        if station.is_moving and station.route.times[-1] < as_of + _SOON_S
+    ]

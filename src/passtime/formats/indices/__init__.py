@@ -1,0 +1,1 @@
+"""Files of F10.7 and Kp."""

@@ -1,0 +1,1 @@
+"""Files of measurements, and lists of the sites that took them."""

@@ -1,0 +1,220 @@
+"""Tables of the satellite's own GNSS fixes, Earth-fixed or geodetic."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from passtime import limits
+from passtime.arrays import Bools, Floats, Ints, nearest, norm
+from passtime.errors import InputError
+from passtime.formats.measurements import plain
+from passtime.formats.tabular import columns
+from passtime.formats.tabular.columns import Own, spelt
+from passtime.formats.tabular.moments import row_times, scale_of
+from passtime.formats.tabular.table import Header, Table
+from passtime.formats.text import Text
+from passtime.measurements.sessions import GAP_S
+from passtime.measurements.tracks import AXES, Track
+from passtime.orbit.earth import RADIUS_M, cartesian, geodetic
+from passtime.timescale import DAY, GPS_EPOCH, from_scale
+
+FORMAT = "GNSS fixes"
+LOWEST_M, _HIGHEST_M = 100e3, 3000e3
+_WEEK_S = 7 * DAY
+_UNITS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
+_SATELLITE_M_S = 3000.0  # over the ground: no vehicle is so fast, and no low satellite so slow
+_FEWEST_FLYING = 3  # rows that are no slip of the pen. Between them a receiver that is off may log any number of zeros
+_NO_FIX = {"0", "0.0", "0,0", "false", "no", "none", "invalid", "v", "no fix", "no_fix", "nofix"}
+_JUNK = r"(?i)^\W*(inf|infinity|err|error|[\d.,]+e\+?([3-9]\d|\d{3}))$|[^\d\s.,'’+−–°eEkKmM-].*\d|^[#*?]+$"
+
+
+def _axis(axis: str) -> dict[str, str]:
+    stems = " ".join(
+        f"{frame}_{what}{axis} {frame}{axis} {what}{axis}_{frame} {what.rstrip('_')}_{frame}_{axis}"
+        for frame in ("", "ecef", "ecf", "itrf", "wgs84", "gps", "gnss", "gps_ecef", "gnss_ecef")
+        for what in ("", "pos_", "position_", "pos", "r_", "r", "p")
+    )
+    stems += f" {axis}_pos {axis}pos {axis}_position"
+    return spelt(axis, stems) | spelt(f"{axis}_m", stems, "m meters metres") | spelt(f"{axis}_km", stems, "km")
+
+
+_GPS_TIME = "time timestamp datetime date_time epoch t"
+_SPELLINGS = {
+    **_axis("x"),
+    **_axis("y"),
+    **_axis("z"),
+    **spelt("latitude_deg", "gps_lat gps_latitude gnss_lat gnss_latitude geodetic_latitude", "- deg"),
+    **spelt("longitude_deg", "gps_lon gps_long gps_longitude gnss_lon gnss_longitude geodetic_longitude", "- deg"),
+    **spelt("latitude_rad", "latitude lat", "rad"),
+    **spelt("longitude_rad", "longitude long lon lng", "rad"),
+    **spelt("height_m", "gps_alt gps_altitude gps_height gnss_alt ellipsoidal_height alt_hae hae hgt h", "- m"),
+    **spelt("height_km", "height altitude alt gps_alt gps_altitude gnss_alt ellipsoidal_height h", "km"),
+    **spelt("time_gps", _GPS_TIME, "gps gpst"),
+    **spelt("time_gps", "gps gpst gpstime", f"- {_GPS_TIME} time_s seconds sec secs s"),
+    **spelt("time_tai", "tai tai_time epoch_tai timestamp_tai"),
+    **spelt("gps_week", "week gps_week gpsweek gnss_week wn gps_wn", "- number num no"),
+    **spelt("gps_tow_s", "tow gps_tow sow gps_sow time_of_week gps_time_of_week week_seconds", "- s sec"),
+    **spelt("gps_tow_s", "seconds_of_week gps_seconds_of_week sec_of_week gps_week_seconds", "- s"),
+    **spelt("gps_tow_ms", "tow gps_tow time_of_week gps_time_of_week", "ms"),
+    **spelt("gps_tow_ms", "itow gps_ms gps_millis gps_milliseconds"),
+    **spelt("fix", "navigation_state nav_state valid is_valid has_fix gps_valid gnss_valid position_valid quality"),
+    **spelt("fix", "fix gps_fix gnss_fix gpsfix", "- type quality status mode valid ok"),
+    **spelt("fix", "fixtype"),
+}
+
+
+def standard(names: Collection[str]) -> list[str]:
+    """A header that is in our names already, with those spellings too that only fixes have."""
+    return columns.respelt(list(names), _SPELLINGS)
+
+
+def is_header(names: Collection[str]) -> bool:
+    """Beside what a station sees, a position is as a rule a tracker's prediction, and would pull the lag to zero."""
+    names = standard(names)
+    has_position = bool(_cartesian_columns(names)) or bool(_geodetic_columns(names))
+    is_from_the_ground = columns.is_measured(columns.standard([name for name in names if name != "latitude_deg"], {}))
+    return has_position and bool(_time_column(names)) and not is_from_the_ground
+
+
+def _cartesian_columns(names: Collection[str]) -> list[str]:
+    trials = ([axis + unit for axis in "xyz"] for unit in ("_m", "_km", ""))
+    return next((trial for trial in trials if set(trial) <= set(names)), [])
+
+
+def _geodetic_columns(names: Collection[str]) -> list[str]:
+    wanted = (("latitude_deg", "latitude_rad"), ("longitude_deg", "longitude_rad"), ("height_m", "height_km"))
+    found = [next((name for name in either if name in names), "") for either in wanted]
+    return found if all(found) else []
+
+
+def _time_column(names: Collection[str]) -> str:
+    """The receiver's own time comes first. Beside it, UTC is often when the row was logged or sent down."""
+    if "gps_week" in names:
+        for name in ("gps_tow_s", "gps_tow_ms", "time_gps", "seconds"):
+            if name in names:
+                return name
+    return "time_gps" if "time_gps" in names else plain.time_column(set(names) - set(columns.MARKS))
+
+
+def read_fixes(text: Text, header: Header, own: Own) -> list[Track] | None:
+    """None for a geodetic table that keeps near the ground, which is a vehicle's route."""
+    keys = plain.plain_keys(header, own, standard)
+    table = Table(text, header, keys=keys, dated_by=_time_column(keys))
+    if not len(table):
+        return []
+    is_claimed = np.ones(len(table), dtype=bool)
+    if "fix" in table:
+        is_claimed = np.array([word.lower() not in _NO_FIX for word in table.strings("fix")])
+    readings = list(_readings(table))
+    position = max(readings, key=lambda each: in_orbit(each).sum())
+    if _geodetic_columns(keys) and in_orbit(position).sum() < min(_FEWEST_FLYING, len(table) / 2):
+        if (in_km := _in_kilometres(table, readings[-1])) is None:
+            return None
+        position = in_km
+    sound = is_claimed & in_orbit(position) & (np.array(table.strings(_time_column(keys))) != "")
+    if not sound.any():
+        cause = "the receiver marks each as no fix" if not is_claimed.any() else "no position is in a low orbit"
+        raise table.error(0, f"no row holds a fix: {cause}.")
+    try:
+        times = _times(table)
+    except InputError:  # a receiver with no fix may not know the time either
+        times = np.full(len(table), np.nan)
+        times[sound] = _times(table.only(sound))
+    return as_tracks(text, times, position, table.lines, sound, scale_of(_time_column(keys)))
+
+
+def in_orbit(position: Floats) -> Bools:
+    radius = norm(position)
+    return np.asarray((radius > RADIUS_M + LOWEST_M - 22e3) & (radius < RADIUS_M + _HIGHEST_M))  # the poles are lower
+
+
+def from_geodetic(latitude_rad: Floats, longitude_rad: Floats, height_m: Floats) -> Floats:
+    """NaN where the three are no place."""
+    known = (np.abs(latitude_rad) <= np.pi / 2) & (np.abs(longitude_rad) <= 2 * np.pi) & np.isfinite(height_m)
+    position = np.full((len(known), 3), np.nan)
+    position[known] = cartesian(latitude_rad[known], longitude_rad[known], height_m[known])
+    return position
+
+
+def as_tracks(
+    text: Text, times: Floats, position: Floats, lines: Ints, sound: Bools, scale: str = "UTC"
+) -> list[Track]:
+    """A track for each axis. Rows with no fix stay among the sound ones as zeros, to be counted as rejected."""
+    sound = sound & np.isfinite(times)
+    if not sound.any():
+        raise text.error(int(lines[0]), "no row holds a fix with its time.")
+    if not sound.all():
+        text.remark(int(lines[~sound][0]), "rows that are marked as no fix, or are not in orbit, are left out.")
+    middle = np.sort(times[sound])[sound.sum() // 2]
+    if (misdated := sound & (np.abs(times - middle) > limits.PLAN_DAYS * DAY)).any():
+        text.remark(int(lines[misdated][0]), "fixes that are dated over a year from most in the file are left out.")
+        sound &= ~misdated
+    fixed = np.sort(times[sound])
+    shown = np.abs(fixed[nearest(fixed, times)] - times) < GAP_S
+    position = np.where(sound[:, None], position, 0.0)
+    return [
+        Track(file=text.name, kind=kind, times=times, values=values, lines=lines, time_scale=scale)[shown]
+        for kind, values in zip(AXES, position.T, strict=True)
+    ]
+
+
+def _numbers(table: Table, name: str) -> Floats:
+    """Telemetry is full of cells that a flipped bit or an overflow has spoilt. A column of them is still an error."""
+    try:
+        return table.numbers(name)
+    except InputError:
+        junk = table.matches(name, _JUNK)
+        if junk.mean() > 0.5:
+            raise
+    values = np.full(len(table), np.nan)
+    values[~junk] = table.only(~junk).numbers(name)
+    return values
+
+
+def _readings(table: Table) -> Iterator[Floats]:
+    """Each way to take the positions. With no unit in the header, only one puts them in a low orbit."""
+    if names := _cartesian_columns(table.keys):
+        values, unit = np.column_stack([_numbers(table, name) for name in names]), names[0].partition("_")[2]
+        yield from (values * scale for name, scale in _UNITS.items() if unit in ("", name))
+    if names := _geodetic_columns(table.keys):
+        scales = {"deg": np.radians(1), "rad": 1.0} | _UNITS
+        yield from_geodetic(*(_numbers(table, name) * scales[name.partition("_")[2]] for name in names))
+
+
+def _in_kilometres(table: Table, position: Floats) -> Floats | None:
+    """An `alt` of 500 may be a van's or a satellite's, and the speed tells which."""
+    if "height_m" not in table or table.header.keys[table.keys.index("height_m")].endswith("_m"):
+        return None
+    known = np.isfinite(position[:, 0])
+    latitude, longitude, height = np.full((3, len(table)), np.nan)
+    latitude[known], longitude[known], height[known] = geodetic(position[known])
+    raised = from_geodetic(latitude, longitude, 1000 * height)
+    if (flying := in_orbit(raised)).sum() < _FEWEST_FLYING:
+        return None
+    try:
+        steps = np.abs(np.diff(_times(table.only(flying))))
+    except InputError:  # a route's times need no seconds
+        return None
+    if (norm(np.diff(position[flying], axis=0)) > _SATELLITE_M_S * steps).mean() < 0.5:
+        return None
+    table.text.remark(
+        table.header.line, "the heights name no unit, and are taken as km, since the speed is a satellite's."
+    )
+    return raised
+
+
+def _times(table: Table) -> Floats:
+    name = _time_column(table.keys)
+    if "gps_week" not in table or name in (*columns.DATES, "second", *set(columns.TIMES) - {"time_gps"}):
+        return row_times(table, name)
+    if name == "time_gps" and (":" in table.first(name) or np.nanmedian(table.numbers(name)) > 1000 * _WEEK_S):
+        return row_times(table, name)  # the whole time, which has no need of the week beside it
+    week, seconds = _numbers(table, "gps_week"), _numbers(table, name)
+    if name == "gps_tow_ms" or (seconds > _WEEK_S).mean() > 0.5:
+        seconds = seconds / 1000
+    if (rolled := (week > 0) & (week < 1024)).mean() > 0.5:
+        cause = "the GPS weeks are counted modulo 1024, and are taken to be from April 2019 on."
+        table.text.remark(int(table.lines[rolled][0]), cause)
+        week = week + 2048 * rolled
+    is_time = (week > 0) & (week < 10_000) & (seconds >= 0) & (seconds <= _WEEK_S)
+    return np.where(is_time, from_scale(GPS_EPOCH + week * _WEEK_S, "GPS") + seconds, np.nan)

@@ -1,0 +1,85 @@
+"""The CCSDS Orbit Ephemeris Message."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from passtime.formats.ccsds import ROW, Entry, Fields, entries, one_line, read_time, segments
+from passtime.formats.labels import EXPORT_ORIGINATOR, catalogue_number, designator
+from passtime.formats.orbits.opm import AXES
+from passtime.formats.orbits.tabulated import Segment, tabulated
+from passtime.formats.text import Text
+from passtime.orbit.ephemeris import POINTS, Ephemeris
+from passtime.orbit.forms import Orbit, Tabulated
+from passtime.orbit.frames import from_earth_fixed, to_earth_fixed
+from passtime.timescale import Instant, iso, to_datetime64
+
+_USEABLE = ("USEABLE_START_TIME", "USEABLE_STOP_TIME")
+
+
+def read_oem(text: Text) -> Tabulated:
+    top, parts = segments(entries(text))
+    header, blocks, names = Fields(text, 1, top), [], []
+    for part in parts:
+        fields = Fields(text, part[0].line, part)
+        frame, scale = fields.frame(), fields.scale()
+        names.append((fields.word("OBJECT_NAME", ""), fields.word("OBJECT_ID", "")))
+        if names[-1] != names[0]:
+            raise fields.error("OBJECT_NAME", "the segments are of different objects. Keep one to a file.")
+        rows = np.array(list(_states(text, part, scale))).reshape(-1, 8)
+        states = to_earth_fixed(frame, rows[:, 1], rows[:, 2:5] * 1e3, rows[:, 5:] * 1e3, fields.frame_epoch())
+        useable = (fields.time(key, scale) if key in fields else None for key in _USEABLE)
+        blocks.append(Segment(rows[:, 0].astype(int), rows[:, 1], *states, *useable))
+    if not blocks:
+        raise text.error(None, "the OEM has no segment. Was it cut short?")
+    return tabulated(
+        text,
+        blocks,
+        header.time("CREATION_DATE", "UTC") if "CREATION_DATE" in header else None,
+        name=names[0][0],
+        designator=designator(names[0][1]),
+        catalogue_number=catalogue_number(names[0][1]),
+        is_export=header.word("ORIGINATOR", "").upper() == EXPORT_ORIGINATOR,
+    )
+
+
+def _states(text: Text, segment: Sequence[Entry], scale: str) -> Iterator[list[float]]:
+    """Line, time and six numbers, from KVN's rows or XML's elements."""
+    words: list[str] = []
+    for entry in segment:
+        if entry.key == "COVARIANCE_START":
+            return
+        if entry.key == ROW:
+            words = entry.value.split()
+        elif entry.key == "EPOCH" or entry.key in AXES:
+            words = [entry.value] if entry.key == "EPOCH" else [*words, entry.value]
+        if entry.key in (ROW, AXES[-1]):
+            if len(words) not in (7, 10):
+                raise text.error(entry.line, "a state needs a time and six numbers. Was the file cut short?")
+            numbers = [text.number(entry.line, word, axis) for word, axis in zip(words[1:], AXES, strict=False)]
+            yield [entry.line, read_time(text, entry.line, words[0], scale), *numbers]
+
+
+def write_oem(path: Ephemeris, of: Orbit, created: Instant, comments: Sequence[str]) -> str:
+    """A KVN message in EME2000, the frame that the most programs accept."""
+    stamps = to_datetime64(path.times, "us").astype(str)
+    states = np.hstack(from_earth_fixed("EME2000", path.times, path.position_m, path.velocity_m_s)) / 1000
+    lines = [
+        "CCSDS_OEM_VERS = 2.0",
+        *(f"COMMENT {one_line(comment)}" for comment in comments),
+        f"CREATION_DATE = {iso(created)[:-1]}",
+        f"ORIGINATOR = {EXPORT_ORIGINATOR}",
+        "META_START",
+        f"OBJECT_NAME = {one_line(of.name) or 'UNKNOWN'}",
+        f"OBJECT_ID = {of.designator or of.catalogue_number or 'UNKNOWN'}",
+        "CENTER_NAME = EARTH",
+        "REF_FRAME = EME2000",
+        "TIME_SYSTEM = UTC",
+        f"START_TIME = {stamps[0]}",
+        f"STOP_TIME = {stamps[-1]}",
+        "INTERPOLATION = LAGRANGE",
+        f"INTERPOLATION_DEGREE = {POINTS - 1}",
+        "META_STOP",
+    ]
+    row = "{} {:.6f} {:.6f} {:.6f} {:.9f} {:.9f} {:.9f}"
+    return "\n".join([*lines, *(row.format(stamp, *state) for stamp, state in zip(stamps, states, strict=True)), ""])

@@ -1,0 +1,80 @@
+"""SP3 precise orbits. Velocities are ignored, because producers disagree about their unit."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from passtime.errors import InputError, quote
+from passtime.formats.orbits.tabulated import Segment, tabulated
+from passtime.formats.text import Text
+from passtime.formats.times import day_number
+from passtime.orbit.forms import Orbit
+from passtime.orbit.frames import frame_named, to_earth_fixed
+from passtime.timescale import DAY, SCALES, from_scale
+
+SIGNATURE = re.compile(r"\s*#[a-d][PV ]\d{4} [ \d]\d ")
+_TERRESTRIAL = re.compile(r"IT[R\d]|IG[SBC]|IER|WGS|SLR|ECE?F|PZ|DPO|JGS|CGS|GTR|$")
+_ALIASES = {"GLO": "UTC", "GAL": "GPS", "QZS": "GPS"}
+_TAKEN_AS_GPS = (
+    "so its times are taken as GPS time. If they are UTC, every pass is early by the leap seconds since 1980."
+)
+
+
+def read_sp3(text: Text) -> list[Orbit]:
+    """One orbit for each satellite that is low. If none is, the first one's refusal is raised."""
+    scale, frame, time = None, "ITRF", None
+    samples, remarks = defaultdict(list), list[str]()
+    for line, content in text.lines():
+        if content[:1] == "#" and content[1:2] != "#":
+            name = content[46:51].strip().upper()
+            frame = "ITRF" if _TERRESTRIAL.match(name) else frame_named(name) or ""
+            if not frame:
+                raise text.error(line, f"the frame {quote(name)} is unknown.")
+        elif content.startswith("%c") and scale is None:
+            scale = _scale(text, line, content[9:12], remarks)
+        elif content.startswith("* "):
+            try:
+                year, month, day, hour, minute, second = (
+                    text.number(line, w, "the epoch") for w in content.split()[1:]
+                )
+                reading = day_number(int(year), int(month), int(day)) * DAY + hour * 3600 + minute * 60
+            except ValueError:
+                raise text.error(line, "an epoch needs year, month, day, hour, minute and second.") from None
+            time = from_scale(reading, scale or "GPS") + second
+        elif content.startswith("P") and time is not None:
+            if len(content) < 46:
+                raise text.error(line, "the position is incomplete. Was the file cut short?")
+            place = [text.number(line, content[at : at + 14], "a coordinate") * 1e3 for at in (4, 18, 32)]
+            if any(place):  # zeros mark a missing sample
+                samples[content[1:4].strip()].append([line, time, *place])
+
+    if scale is None:
+        remarks.append(f"it has no %c line to give its time system, {_TAKEN_AS_GPS}")
+    orbits: list[Orbit] = []
+    refusals = [text.error(None, "the SP3 file holds no positions.")]
+    for identifier, found in samples.items():
+        rows = np.array(found)
+        position = to_earth_fixed(frame, rows[:, 1], rows[:, 2:], np.zeros((len(rows), 3)))[0]
+        try:
+            name = identifier if len(samples) > 1 else ""  # a code such as L27 says little unless there is a choice
+            segment = Segment(rows[:, 0].astype(int), rows[:, 1], position)
+            orbits.append(tabulated(text, [segment], None, remarks, name=name))
+        except InputError as error:
+            refusals.append(error)
+    if not orbits:
+        raise refusals[min(1, len(refusals) - 1)]
+    return orbits
+
+
+def _scale(text: Text, line: int, field: str, remarks: list[str]) -> str:
+    """Versions a and b are in GPS time by definition, and leave the field as `ccc`."""
+    name, where = field.strip().upper(), "columns 10 to 12 of the first %c line"
+    if name == "CCC":
+        if text.content.lstrip()[1] not in "ab":
+            remarks.append(f"its time system is undefined, as {where} hold {quote(field)}, {_TAKEN_AS_GPS}")
+        return "GPS"
+    if (scale := _ALIASES.get(name, name)) not in SCALES:
+        fault = f"the time scale {quote(name)} is unknown" if name.isalpha() else "the time system is undefined"
+        raise text.error(line, f"{fault}. Ask the file's maker, and write one of {', '.join(SCALES)} in {where}.")
+    return scale

@@ -1,0 +1,115 @@
+"""The checks that every table of positions must pass to become a plan."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from passtime.arrays import Floats, Ints, norm
+from passtime.formats.text import Text
+from passtime.orbit import segments as tables
+from passtime.orbit.earth import RADIUS_M
+from passtime.orbit.forms import LOW_PERIGEE_KM, Tabulated
+from passtime.timescale import DAY, MINUTE, Instant
+
+WIDEST_STEP_S = 10 * MINUTE
+_SAME_PLACE_M, _SAME_VELOCITY_M_S = 10.0, 0.005
+_WIDEST_JUMP_M = 200e3
+_MOST_REMARKS = 3
+
+
+class Segment(NamedTuple):
+    """Earth-fixed samples that may be interpolated together. Those outside its useable span are only padding."""
+
+    lines: Ints
+    times: Floats
+    position: Floats
+    velocity: Floats | None = None
+    useable_from: Instant | None = None
+    useable_until: Instant | None = None
+
+
+def tabulated(
+    text: Text, segments: Sequence[Segment], created: Instant | None, remarks: Sequence[str] = (), **labels: Any
+) -> Tabulated:
+    """Segments as one orbit. Where two overlap, the one that starts later holds."""
+    lines, times, position = (np.concatenate([each[column] for each in segments]) for column in range(3))
+    if len(times) and (height_km := (norm(position).min() - RADIUS_M) / 1000) > 2 * LOW_PERIGEE_KM[1]:
+        raise text.error(int(lines[0]), f"this is not a low orbit: it stays above {height_km:,.0f} km.")
+    rows = np.unique(np.round(times, 3), return_index=True)[1]
+    if len(rows) < 4:
+        raise text.error(None, f"an ephemeris needs at least 4 positions, and this has {len(rows)}.")
+    lines, times, steps = lines[rows], times[rows], np.diff(times[rows])
+    if times[-1] - times[0] > 1000 * DAY or (steps < 1e-4).any():
+        raise text.error(int(lines[-1]), "the times are not those of one ephemeris. Check the first and the last.")
+    if steps.max() > WIDEST_STEP_S:
+        cause = f"{steps.max() / MINUTE:,.0f} minutes pass before this position, and a low orbit needs one every 10."
+        raise text.error(int(lines[np.argmax(steps) + 1]), cause)
+    if times[-1] - times[0] < 3 * MINUTE:
+        raise text.error(int(lines[-1]), "the ephemeris covers less than 3 minutes.")
+
+    said = list(remarks)
+    table = _joined(text, [(each, _states(text, each, said)) for each in segments if len(each.times)])
+    orbit = Tabulated(
+        file=text.name,
+        line=int(lines[0]),
+        epoch=created if created is not None and times[0] <= created <= times[-1] else float(times[0]),
+        times=table[:, 0],
+        position_m=table[:, 1:4],
+        velocity_m_s=table[:, 4:],
+        remarks=tuple(said[:_MOST_REMARKS]),
+        **labels,
+    )
+    orbit.require_low()
+    return orbit
+
+
+def _states(text: Text, segment: Segment, remarks: list[str]) -> Floats:
+    """A segment as a table. Without velocities that fit, they come from the positions."""
+    lines, times, position, velocity = segment[:4]
+    _, rows, same = np.unique(np.round(times, 3), return_index=True, return_inverse=True)
+    is_elsewhere = norm(position - position[rows][same]) > _SAME_PLACE_M
+    if is_elsewhere.any():
+        remarks.append(
+            f"line {lines[is_elsewhere][0]} gives another position for a time already given, and is left out."
+        )
+    if (is_inside := norm(position) < RADIUS_M / 2).any():
+        raise text.error(int(lines[is_inside][0]), "this is not a low orbit: the position lies deep inside the Earth.")
+    # No force moves a low satellite further from a straight line than gravity does.
+    steps = np.diff(times[rows])
+    bend = norm(np.diff(np.diff(position[rows], axis=0) / steps[:, None], axis=0)) / (steps[1:] + steps[:-1]) * 2
+    if (wrong := bend > 13 + 5000 / np.minimum(steps[1:], steps[:-1]) ** 2).any():
+        raise text.error(int(lines[rows][np.argmax(wrong) + 2]), "this position does not follow from those before it.")
+
+    if velocity is not None:
+        table = np.column_stack([times[rows][same], position, velocity])
+        if len(rows) < 4 or tables.velocities_fit(table[rows]):
+            # One time and place with two velocities is an impulse, and so a join.
+            impulses = np.flatnonzero(~is_elsewhere & (norm(velocity - velocity[rows][same]) > _SAME_VELOCITY_M_S))
+            impulses = impulses[(same[impulses] > 0) & (same[impulses] < len(rows) - 1)]
+            kept = np.append(rows, impulses[np.unique(same[impulses], return_index=True)[1]])
+            return table[kept[np.argsort(same[kept], kind="stable")]]
+        remarks.append(f"the velocities from line {lines[0]} on do not fit the positions, and are left out.")
+    return np.column_stack([times[rows], position[rows], tables.velocities_of(times[rows], position[rows])])
+
+
+def _joined(text: Text, parts: Sequence[tuple[Segment, Floats]]) -> Floats:
+    def start(part: tuple[Segment, Floats]) -> Instant:
+        return float(np.clip(part[0].useable_from or -np.inf, part[1][0, 0], part[1][-1, 0]))
+
+    (before, table), *others = sorted(parts, key=start)
+    for segment, states in others:
+        at = start((segment, states))
+        if segment.useable_from is None and at < (before.useable_until or -np.inf) < states[-1, 0]:
+            at = before.useable_until or at
+        if (gap := at - table[-1, 0]) > WIDEST_STEP_S:
+            raise text.error(int(segment.lines[0]), f"{gap / MINUTE:,.0f} minutes pass before this segment is useable.")
+        joined = tables.spliced(table, states, at)
+        if table[-1, 0] > states[-1, 0] + tables.SAME_TIME_S:  # it lies within the one before
+            joined = tables.spliced(joined, table, states[-1, 0])
+        join = joined[np.abs(joined[:, 0] - at) < tables.SAME_TIME_S, 1:4]
+        if len(join) and (jump_m := float(norm(join[-1] - join[0]))) > _WIDEST_JUMP_M:
+            cause = f"this segment starts {jump_m / 1000:,.0f} km from the one before. Check its frame and its times."
+            raise text.error(int(segment.lines[0]), cause)
+        before, table = segment, joined
+    return table[1:] if table[0, 0] == table[1, 0] else table[:-1] if table[-1, 0] == table[-2, 0] else table

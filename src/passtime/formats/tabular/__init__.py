@@ -1,0 +1,1 @@
+"""Delimited tables, workbooks and DataFrames, as people save them."""

@@ -1,0 +1,1 @@
+"""Which object of a catalogue the sessions are of."""

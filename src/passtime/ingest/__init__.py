@@ -1,0 +1,1 @@
+"""The way in for files: from the inbox, from downloads, and from the command line."""

@@ -1,0 +1,1 @@
+"""What is fetched from providers, within their rules."""

@@ -1,0 +1,56 @@
+"""What a feed is, and the addresses and access rules of those of F10.7 and Kp."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from passtime.ingest.downloads.web import host_of
+from passtime.timescale import DAY, HOUR, MINUTE
+
+DEFAULT_URLS = {
+    "gfz": (
+        "https://kp.gfz.de/app/files/Kp_ap_Ap_SN_F107_since_1932.txt",
+        "https://kp.gfz.de/app/files/Kp_ap_Ap_SN_F107_nowcast.txt",  # last, so that it overrides the long file
+    ),
+    "celestrak": ("https://celestrak.org/SpaceData/SW-Last5Years.csv",),
+    "noaa": (
+        "https://services.swpc.noaa.gov/text/45-day-forecast.txt",
+        "https://services.swpc.noaa.gov/products/noaa-planetary-k-index-forecast.json",
+    ),
+    "none": (),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feed:
+    url: str
+    every_s: float
+    holds: str = "indices"
+    name: str = ""  # for messages, if its address is too long
+    is_rationed: bool = False  # a failed attempt counts as a download
+    is_strict: bool = False  # no redirects, and a refusal stops all others
+    forecasts_only: bool = False
+    is_history: bool = False  # large, so wanted only for its revisions or to close a gap
+
+    @property
+    def label(self) -> str:
+        return self.name or self.url
+
+
+def feeds(source: str, urls: Sequence[str] = ()) -> list[Feed]:
+    """CelesTrak blocks an address that asks more than once in three hours, or that retries after an error."""
+    found = []
+    for url in (urls or DEFAULT_URLS[source]) if source != "none" else ():
+        is_strict = source == "celestrak" or "celestrak" in host_of(url)
+        is_history = "_since_" in url and len(urls) != 1
+        every_s = 3 * HOUR if is_strict else 7 * DAY if is_history else 30 * MINUTE
+        found.append(
+            Feed(
+                url=url,
+                every_s=every_s,
+                is_rationed=is_strict,
+                is_strict=is_strict,
+                forecasts_only=source == "noaa",
+                is_history=is_history,
+            )
+        )
+    return found

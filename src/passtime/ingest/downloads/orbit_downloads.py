@@ -1,0 +1,154 @@
+"""The downloads of orbits. Each answer is archived as a catalogue, and whatever fails, the stored sets stay in use."""
+
+import gzip
+import logging
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from passtime.config.settings import Config
+from passtime.errors import InputError
+from passtime.ingest.catalogues import Catalogues, parsed
+from passtime.ingest.downloads import attempts as downloads
+from passtime.ingest.downloads.feeds import Feed
+from passtime.ingest.downloads.orbit_feeds import ORBITS, PROVIDERS, Provider, Request, Secrets
+from passtime.ingest.downloads.web import Client, DownloadError, host_of
+from passtime.ingest.element_sets import KEPT_S, Wanted
+from passtime.ingest.inbox import MANIFEST, Version
+from passtime.store.lake import Lake
+from passtime.timescale import HOUR, Instant, now
+
+Troubles = dict[str, list[int]]  # why orbits did not come, and of which objects
+_PACKED_BYTES = 2**18  # a larger answer is archived gzipped
+_UNREADABLE = "its answer holds no orbit that can be read. It may be an error page."
+log = logging.getLogger(__name__)
+
+
+def numbers_of(config: Config) -> set[int]:
+    return {number for name, each in config.satellites.items() if (number := Wanted.of(name, each).number)}
+
+
+def feeds_of(config: Config) -> list[Feed]:
+    if config.orbits.source == "none" or not (numbers := numbers_of(config)):
+        return []
+    return [request.feed for request in PROVIDERS[config.orbits.source](config.orbits).latest(numbers)]
+
+
+def update(lake: Lake, config: Config, as_of: Instant, secrets: Secrets) -> Troubles:
+    """Download what is due, for the whole fleet whichever satellites are run, so that one request serves all."""
+    if not feeds_of(config):
+        return {}
+    provider, numbers = PROVIDERS[config.orbits.source](config.orbits), numbers_of(config)
+    with Client() as client:
+        visit = _Visit(lake, provider, client, secrets)
+        visit.ask(latest := provider.latest(numbers))
+        lacking = {number for request in latest for number in _left_out(lake, request)}
+        more = provider.more(numbers, lacking, downloads.attempts(lake), min(as_of, now()) - KEPT_S)
+        visit.ask(more)
+    return visit.troubles([*latest, *more])
+
+
+def enter_again(lake: Lake) -> list[str]:
+    """A list of catalogues that is lost gets its downloads back from the log. Returns its key if it did."""
+    catalogues = Catalogues(lake)
+    if catalogues.manifest():
+        return []
+    answers = {a.sha256: a.url for a in downloads.attempts(lake) if a.holds == ORBITS and a.sha256}
+    versions = [catalogues.examine(Version(path=url, sha256=digest)) for digest, url in answers.items()]
+    with lake.lock(None):
+        entered = catalogues.enter([version for version in versions if not version.error], {})
+    return [lake.key(catalogues.table, None, MANIFEST)] * bool(entered)
+
+
+@dataclass
+class _Visit:
+    lake: Lake
+    provider: Provider
+    client: Client
+    secrets: Secrets
+    is_logged_in: bool = False
+    ended_by: str = ""  # why nothing more is asked in this run
+    unasked: list[Request] = field(default_factory=list)
+
+    def ask(self, requests: Sequence[Request]) -> None:
+        attempts = downloads.attempts(self.lake)
+        for request in [request for request in requests if downloads.is_due(request.feed, attempts)]:
+            self.ended_by = self.ended_by or self._spent() or self._log_in()
+            if self.ended_by:
+                self.unasked.append(request)
+            else:
+                self._fetch(request.feed)
+
+    def troubles(self, requests: Sequence[Request]) -> Troubles:
+        """Each object's first. It lacks a set only if the last request for its latest one did not bring it."""
+        attempts, found = downloads.attempts(self.lake), dict[int, str]()
+        for request in requests:
+            if text := self.ended_by if request in self.unasked else downloads.trouble(request.feed, attempts):
+                found = dict.fromkeys(request.numbers, text) | found
+        last = {number: request for request in requests if not request.is_history for number in request.numbers}
+        for request in {request.feed: request for request in last.values()}.values():
+            text = (
+                f"{request.feed.label} has no orbit with this catalogue number. Check it: the object may have decayed."
+            )
+            found = {number: text for number in _left_out(self.lake, request) if last[number] is request} | found
+        troubles = defaultdict[str, list[int]](list)
+        for number, text in sorted(found.items()):
+            troubles[text].append(number)
+        return dict(troubles)
+
+    def _spent(self) -> str:
+        host, most, since = host_of(self.provider.base), self.provider.most_per_hour, now() - HOUR
+        recent = (a for a in downloads.attempts(self.lake) if a.attempted_utc > since and a.holds == ORBITS)
+        if sum(host_of(attempt.url) == host for attempt in recent) < most:
+            return ""
+        return f"{host} is asked at most {most} times an hour, so some of its orbits are left for a later run."
+
+    def _log_in(self) -> str:
+        """It is no attempt, so a password that has been put right is tried at once."""
+        try:
+            if not self.is_logged_in:
+                self.provider.log_in(self.client, self.secrets)
+        except DownloadError as error:
+            return f"Logging in to {host_of(self.provider.base)} failed: {error}"
+        self.is_logged_in = True
+        return ""
+
+    def _fetch(self, feed: Feed) -> None:
+        if not (claimed := downloads.claim(self.lake, feed)):
+            return
+        log.info("Downloading %s", feed.label)
+        done, catalogues = downloads.fetch(self.lake, claimed, partial(self._download, feed)), Catalogues(self.lake)
+        version = catalogues.examine(Version(path=feed.label, sha256=done.sha256)) if done.sha256 else None
+        with self.lake.lock(None):
+            if version:
+                catalogues.add(version)
+            downloads.settle(self.lake, claimed, done)
+        if done.error not in ("", _UNREADABLE):  # one object's bad answer must not starve the others, day after day
+            self.ended_by = downloads.trouble(feed, downloads.attempts(self.lake))
+
+    def _download(self, feed: Feed) -> bytes:
+        """Nothing, if the provider says that it has no such sets."""
+        data = self.provider.download(self.client, feed)
+        if data.strip() == b"[]":
+            return b""
+        if not data.strip():
+            raise DownloadError("its answer is empty.")
+        data = gzip.compress(data, mtime=0) if len(data) > _PACKED_BYTES else data
+        try:
+            Catalogues(self.lake).role_of(parsed(data, feed.label), feed.label)
+        except InputError:  # whose words may quote a page that names the account
+            raise DownloadError(_UNREADABLE) from None
+        return data
+
+
+def _left_out(lake: Lake, request: Request) -> Collection[int]:
+    """The objects that were asked for, and are not in the last sound answer."""
+    answers = [a.sha256 for a in downloads.attempts(lake) if a.url == request.feed.url and not a.error]
+    if not answers:
+        return ()
+    try:
+        held = parsed(lake.archived(answers[-1], ""), request.feed.label).orbits if answers[-1] else ()
+    except InputError:  # `check` names a damaged copy
+        return ()
+    return set(request.numbers) - {orbit.catalogue_number for orbit in held}

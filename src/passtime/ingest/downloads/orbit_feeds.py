@@ -1,0 +1,189 @@
+"""What to ask of each provider of orbits, and how, within its rules."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+from urllib.parse import quote
+
+import numpy as np
+
+from passtime.config.settings import OrbitsConfig
+from passtime.formats.times import parse_time
+from passtime.ingest.downloads.attempts import Attempt
+from passtime.ingest.downloads.feeds import Feed
+from passtime.ingest.downloads.web import Client, DownloadError, host_of
+from passtime.timescale import DAY, HOUR, Instant, iso, now
+
+ORBITS = "orbits"
+LOGIN = ("SPACETRACK_USERNAME", "SPACETRACK_PASSWORD")
+Secrets = Callable[[str], str | None]
+
+
+class Request(NamedTuple):
+    feed: Feed
+    numbers: Collection[int]  # the objects that it is for
+    is_history: bool = False  # and so may rightly hold nothing
+
+
+class Provider:
+    """`most_per_hour` counts all requests for orbits. What it holds back is asked for by a later run."""
+
+    address: str
+    most_per_hour = 20
+
+    def __init__(self, config: OrbitsConfig) -> None:
+        self.config, self.base = config, (config.url or self.address).rstrip("/")
+
+    def latest(self, numbers: Collection[int]) -> list[Request]:
+        raise NotImplementedError
+
+    def more(
+        self, numbers: Collection[int], lacking: Collection[int], log: Sequence[Attempt], since: Instant
+    ) -> list[Request]:
+        """What else to ask for, once the latest sets have been. `lacking` has the objects that did not come."""
+        return []
+
+    def log_in(self, client: Client, secrets: Secrets) -> None:
+        pass
+
+    def download(self, client: Client, feed: Feed) -> bytes:
+        return client.get(feed.url, redirects=not feed.is_strict).data
+
+    def _feed(self, path: str, every_s: float, *, name: str = "", is_rationed: bool = False) -> Feed:
+        is_strict = self.config.source == "celestrak" or "celestrak" in host_of(self.base)
+        return Feed(
+            url=self.base + path,
+            name=name and self.base + name,
+            holds=ORBITS,
+            every_s=every_s,
+            is_rationed=is_rationed or is_strict,
+            is_strict=is_strict,
+        )
+
+
+class CelesTrak(Provider):
+    """It renews its data every two hours, and asks to have a group fetched only a few times a day."""
+
+    address = "https://celestrak.org"
+    _ONE_BY_ONE = 3  # for more satellites than this, a group is asked for
+
+    def latest(self, numbers: Collection[int]) -> list[Request]:
+        if self.config.group is None and len(numbers) <= self._ONE_BY_ONE:
+            return [self._single(number) for number in sorted(numbers)]
+        group = quote(self.config.group or "active", safe="")
+        return [Request(self._feed(f"/NORAD/elements/gp.php?GROUP={group}&FORMAT=csv", 6 * HOUR), numbers)]
+
+    def more(
+        self, numbers: Collection[int], lacking: Collection[int], log: Sequence[Attempt], since: Instant
+    ) -> list[Request]:
+        """Each object that is not in the group, the longest unasked first."""
+        asked = {attempt.url: attempt.attempted_utc for attempt in log}
+        return sorted(map(self._single, sorted(lacking)), key=lambda request: asked.get(request.feed.url, -np.inf))
+
+    def download(self, client: Client, feed: Feed) -> bytes:
+        data = super().download(client, feed)
+        return b"[]" if "CATNR=" in feed.url and data.strip() == b"No GP data found" else data
+
+    def _single(self, number: int) -> Request:
+        return Request(self._feed(f"/NORAD/elements/gp.php?CATNR={number}&FORMAT=json", 2 * HOUR), [number])
+
+
+class SatnogsDb(Provider):
+    address = "https://db.satnogs.org"
+
+    def latest(self, numbers: Collection[int]) -> list[Request]:
+        only = f"norad_cat_id={min(numbers)}&" * (len(numbers) == 1)
+        return [Request(self._feed(f"/api/tle/?{only}format=json", HOUR), numbers)]
+
+    def download(self, client: Client, feed: Feed) -> bytes:
+        return json.dumps([item for page in client.pages(feed.url) for item in page]).encode()
+
+
+class SpaceTrack(Provider):
+    """Its rules: under 30 requests a minute, the latest sets once an hour, and any stretch of history only once."""
+
+    address = "https://www.space-track.org"
+    _QUERY = "/basicspacedata/query/class"
+    _FIELDS = (
+        "/predicates/OBJECT_NAME,OBJECT_ID,NORAD_CAT_ID,CREATION_DATE,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,"
+        "RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY,BSTAR,REV_AT_EPOCH,EPHEMERIS_TYPE/format/json"
+    )
+    _ASKED = re.compile(r"/class/gp(?:_history)?/(?:NORAD_CAT_ID/([\d,]+)/(?:EPOCH/([\d-]{10})--([\d-]{10})/)?)?")
+    _LISTED = 500  # more numbers than this would make an address too long
+    _OBJECT_DAYS = 6500  # of history in one answer, which keeps it to some 10 MiB
+    _GAP_S = 2 * DAY  # a longer time without a look at the latest sets is filled from the history
+
+    def latest(self, numbers: Collection[int]) -> list[Request]:
+        which = "DECAY_DATE/null-val/EPOCH/%3Enow-10" if len(numbers) > self._LISTED else _listed(numbers)
+        return [Request(self._query("gp", which), numbers)]
+
+    def more(
+        self, numbers: Collection[int], lacking: Collection[int], log: Sequence[Attempt], since: Instant
+    ) -> list[Request]:
+        """The stretches from `since` on that no answer has covered, in whole days."""
+        by_gap, requests = defaultdict[tuple[str, str], list[int]](list), []
+        for number, spans in self._covered(numbers, log, since).items():
+            for start, end in self._gaps(spans, since):
+                by_gap[iso(start)[:10], iso(end + DAY)[:10]].append(number)
+        for (first, last), alike in by_gap.items():
+            size = int(np.clip(self._OBJECT_DAYS * DAY / (_midnight(last) - _midnight(first)), 1, self._LISTED))
+            for some in (alike[at : at + size] for at in range(0, len(alike), size)):
+                which = f"{_listed(some)}/EPOCH/{first}--{last}/orderby/CREATION_DATE%20asc"  # a correction comes last
+                requests.append(Request(self._query("gp_history", which), some, is_history=True))
+        return requests
+
+    def log_in(self, client: Client, secrets: Secrets) -> None:
+        identity, password = map(secrets, LOGIN)
+        if not (identity and password):
+            raise DownloadError(f"it needs a login. Set {' and '.join(LOGIN)}.")
+        answer = client.log_in(f"{self.base}/ajaxauth/login", {"identity": identity, "password": password}).data
+        if re.search(rb'"Login"\s*:\s*"Failed"', answer):
+            raise DownloadError(f"it refused the login. Check {' and '.join(LOGIN)}.")
+
+    def download(self, client: Client, feed: Feed) -> bytes:
+        """It also reports errors with the status 200. Their words are not repeated, since they may name the account."""
+        data = super().download(client, feed)
+        with suppress(ValueError, LookupError, TypeError):
+            answer = json.loads(data[:2000])
+            if error := str((answer if isinstance(answer, dict) else answer[0])["error"]):
+                too_often = "rate limit" in error
+                raise DownloadError("the account asks too often." if too_often else "it answered with an error.")
+        return data
+
+    def _query(self, kind: str, which: str) -> Feed:
+        name = f"{self._QUERY}/{kind}"
+        return self._feed(f"{name}/{which}{self._FIELDS}", HOUR, name=name, is_rationed=True)
+
+    def _covered(
+        self, numbers: Collection[int], log: Sequence[Attempt], since: Instant
+    ) -> dict[int, list[tuple[Instant, Instant]]]:
+        """The log is the only record of what was fetched, so the two cannot disagree."""
+        spans: dict[int, list[tuple[Instant, Instant]]] = {number: [] for number in sorted(numbers)}
+        for attempt in log:
+            if not attempt.error and attempt.attempted_utc >= since and (asked := self._ASKED.search(attempt.url)):
+                listed, first, last = asked.groups()
+                time = attempt.attempted_utc
+                span = (_midnight(first), min(_midnight(last), time)) if first else (time, time)
+                for number in spans.keys() & (map(int, listed.split(",")) if listed else spans):
+                    spans[number].append(span)
+        return spans
+
+    def _gaps(self, spans: Sequence[tuple[Instant, Instant]], since: Instant) -> Iterator[tuple[Instant, Instant]]:
+        for start, end in [*sorted(spans), (now(), np.inf)]:
+            if start - since > self._GAP_S:
+                yield since, start
+            since = max(since, end)
+
+
+def _listed(numbers: Collection[int]) -> str:
+    return f"NORAD_CAT_ID/{','.join(map(str, sorted(numbers)))}"
+
+
+def _midnight(date: str) -> Instant:
+    return parse_time(f"{date}T00:00:00Z")
+
+
+PROVIDERS: dict[str, type[Provider]] = {"celestrak": CelesTrak, "space-track": SpaceTrack, "satnogs": SatnogsDb}

@@ -1,0 +1,173 @@
+"""A satellite's new SatNOGS observations. The network lists them, and the database has their artifacts.
+
+They join the satellite's files as `satnogs/<id>.h5`, in the archive, and never touch its inbox.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+from urllib.parse import urlencode, urljoin
+
+from passtime import limits
+from passtime.config.settings import Config
+from passtime.formats.measurements import satnogs
+from passtime.formats.times import parse_time
+from passtime.ingest.downloads import attempts
+from passtime.ingest.downloads.feeds import Feed
+from passtime.ingest.downloads.web import Client, DownloadError, host_of, status_in
+from passtime.ingest.element_sets import Wanted
+from passtime.ingest.inbox import Inbox, Version
+from passtime.messages.notices import Notice, Topic
+from passtime.store.lake import Lake
+from passtime.timescale import DAY, HOUR, Instant, now, to_datetime
+
+DB_TOKEN, NETWORK_TOKEN = "SATNOGS_DB_TOKEN", "SATNOGS_NETWORK_TOKEN"
+_HOLDS = "observations"
+_SETTLED = "satnogs.json"  # the observations that gave nothing, and are not asked for again
+_LOOK_BACK_S = 3 * DAY
+_UPLOAD_S = 3 * HOUR  # an artifact that is not there by then never comes
+_MOST_PAGES = 8  # of 25, where the network allows 60 an hour
+_EMPTY = ("bad", "failed", "future")
+
+Secrets = Callable[[str], str | None]
+
+
+class _Observation(NamedTuple):
+    id: int
+    end: Instant
+    record: dict[str, Any]
+
+    @property
+    def path(self) -> str:
+        return f"satnogs/{self.id}.h5"
+
+
+def _feeds(config: Config, number: int) -> tuple[Feed, Feed]:
+    listing = f"{config.satnogs.network_url.rstrip('/')}/api/observations/?norad_cat_id={number}"
+    artifacts = f"{config.satnogs.db_url.rstrip('/')}/api/artifacts/#{number}"  # so each has its own line in the log
+    return (
+        Feed(url=listing, every_s=HOUR, holds=_HOLDS, name="SatNOGS's list of observations"),
+        Feed(url=artifacts, every_s=0, holds=_HOLDS, name="SatNOGS's artifacts"),
+    )
+
+
+def troubles(lake: Lake, config: Config, satellite: str) -> list[Notice]:
+    if not (settings := config.satellites[satellite]).satnogs:
+        return []
+    if not (number := Wanted.of(satellite, settings).number):
+        return [Notice(Topic.BAD_INPUT, "Nothing is fetched from SatNOGS for it, since it has no catalogue_number.")]
+    log = attempts.attempts(lake)
+    texts = dict.fromkeys(attempts.trouble(feed, log) for feed in _feeds(config, number))
+    return [Notice(Topic.STALE_INPUT, text) for text in texts if text]
+
+
+def update(lake: Lake, config: Config, satellite: str, as_of: Instant, secret: Secrets) -> list[str]:
+    """Fetch what is new, and return its paths. A failure goes in the log of downloads, and keeps what came before."""
+    settings = config.satellites[satellite]
+    if not (settings.satnogs and (number := Wanted.of(satellite, settings).number)):
+        return []
+    listing, artifacts = _feeds(config, number)
+    with Client() as client:
+        visit = _Visit(lake, satellite, client, [], [])
+        if attempts.is_due(artifacts, attempts.attempts(lake)) and _logged(
+            lake, listing, lambda: visit.list_recent(listing.url, as_of, secret(NETWORK_TOKEN) or "")
+        ):
+            url, most = artifacts.url.partition("#")[0], config.satnogs.most_artifacts
+            _logged(lake, artifacts, lambda: visit.fetch_new(url, most, secret(DB_TOKEN)))
+    return visit.fetched
+
+
+def _logged(lake: Lake, feed: Feed, work: Callable[[], None]) -> bool:
+    """Whether it was due, and went well."""
+
+    def download() -> bytes:
+        work()
+        return b""
+
+    if not (claimed := attempts.claim(lake, feed)):
+        return False
+    done = attempts.fetch(lake, claimed, download)
+    with lake.lock(None):
+        attempts.settle(lake, claimed, done)
+    return not done.error
+
+
+@dataclass(frozen=True)
+class _Visit:
+    lake: Lake
+    satellite: str
+    client: Client
+    listed: list[_Observation]
+    fetched: list[str]
+
+    def list_recent(self, url: str, as_of: Instant, token: str) -> None:
+        start, end = (f"{to_datetime(time):%Y-%m-%dT%H:%M:%SZ}" for time in (as_of - _LOOK_BACK_S, as_of))
+        pages = self.client.pages(f"{url}&{urlencode({'start': start, 'end': end, 'format': 'json'})}", token=token)
+        found = (each for page in islice(pages, _MOST_PAGES) for each in _observations(page))
+        usable = {each.id: each for each in found if each.end <= as_of and each.record.get("status") not in _EMPTY}
+        self.listed.extend(sorted(usable.values(), key=lambda each: (each.record.get("status") != "good", -each.end)))
+
+    def fetch_new(self, url: str, most: int, token: str | None) -> None:
+        if not token:
+            raise DownloadError(f"it needs the token of an account on SatNOGS DB. Set {DB_TOKEN}.")
+        inbox, key, settled = Inbox(self.lake, self.satellite), self.lake.state(self.satellite, _SETTLED), set[int]()
+        with suppress(FileNotFoundError, ValueError, TypeError):
+            settled = set(json.loads(self.lake.blobs.get(key))) & {each.id for each in self.listed}
+        held, faults = {version.path for version in inbox.manifest()}, []
+        try:
+            for each in (each for each in self.listed if each.path not in held and each.id not in settled):
+                if len(self.fetched) >= most:
+                    break
+                if (address := self._address(url, each.id, token)) is None:
+                    settled |= {each.id} if now() - each.end > _UPLOAD_S else set()
+                    continue
+                try:
+                    version = inbox.examine(self._archived(each, address, token, url))
+                except DownloadError as error:  # one that is lost must not hold up the others
+                    if status_in(str(error)) in (401, 429):
+                        raise
+                    faults.append(f"for observation {each.id}, {error}")
+                    continue
+                if version.error:
+                    settled.add(each.id)
+                    faults.append(version.error)
+                    continue
+                with self.lake.lock(self.satellite):
+                    inbox.add(version)
+                self.fetched.append(each.path)
+        finally:
+            self.lake.blobs.put(key, json.dumps(sorted(settled)).encode())
+        if faults:
+            raise DownloadError(faults[0] + f" {len(faults) - 1} more failed too." * (len(faults) > 1))
+
+    def _address(self, url: str, id: int, token: str) -> str | None:
+        page = next(self.client.pages(f"{url}?network_obs_id={id}&format=json", token=token))
+        own = (each for each in page if isinstance(each, dict) and each.get("network_obs_id") == id)
+        return next((urljoin(url, str(each["artifact_file"])) for each in own if each.get("artifact_file")), None)
+
+    def _archived(self, observation: _Observation, address: str, token: str, db_url: str) -> Version:
+        """The record goes with it, since an artifact of version 1 has no station, frequency or TLE."""
+        is_own = host_of(address) == host_of(db_url)
+        if not (is_own or address.startswith("https://")):
+            raise DownloadError("its address is neither the database's own nor one of https.")
+        data = self.client.get(address, token=token * is_own, limit=limits.FILE_BYTES).data
+        if not data.startswith(satnogs.HDF5_SIGNATURE):
+            raise DownloadError("its answer is no HDF5 file. It may be an error page.")
+        record = json.dumps(observation.record).encode()
+        return Version(
+            path=observation.path,
+            size=len(data),
+            sha256=self.lake.archive(data),
+            companion_sha256=self.lake.archive(record),
+        )
+
+
+def _observations(page: list[Any]) -> Iterator[_Observation]:
+    for record in page:
+        try:
+            yield _Observation(int(record["id"]), parse_time(str(record["end"])), record)
+        except (KeyError, TypeError, ValueError):
+            raise DownloadError("its answer is not a list of observations.") from None

@@ -1,0 +1,176 @@
+"""The lake's F10.7 and Kp: every revision that a download or an inbox file brought, with its time.
+
+Arrivals are only ever added, each later than the last. So "all that had arrived by then" names a set of values for
+good, and that is what the id of the indices says.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from passtime.config.settings import IndicesConfig
+from passtime.errors import InputError
+from passtime.formats import detect
+from passtime.formats.text import decode
+from passtime.formats.times import parse_time
+from passtime.ingest.downloads import attempts as downloads
+from passtime.ingest.downloads.feeds import Feed, feeds
+from passtime.ingest.downloads.web import Client
+from passtime.ingest.inbox import Inbox
+from passtime.messages.notices import Notice, Topic
+from passtime.store import parquet, schemas
+from passtime.store.lake import Lake, printable
+from passtime.store.results import digest
+from passtime.timescale import DAY, Instant, Posix, brief, from_posix, iso, now, to_posix, whole_ms
+from passtime.weather.outlook import FORECAST_SHELF_LIFE, stale_forecasts
+from passtime.weather.records import NO_RECORDS, IndexRecords
+
+ALL = "all"
+NONE = "none"
+_FOLDED = "passtime.indices"  # the table's note of what it holds
+_FOLDED_AT_ONCE = 50
+_NO_FORECAST = f"Without a forecast of the last {FORECAST_SHELF_LIFE / DAY:g} days, the outlook rests on statistics."
+log = logging.getLogger(__name__)
+
+
+class Arrival(NamedTuple):
+    time: Instant
+    sha256: str
+    name: str  # its address, or its path in the inbox
+    is_download: bool
+    forecasts_only: bool = False
+
+
+def feeds_of(config: IndicesConfig) -> list[Feed]:
+    return feeds(config.source, config.urls) + feeds(config.forecast, config.forecast_urls)
+
+
+def update(lake: Lake, config: IndicesConfig, *, offline: bool) -> list[Notice]:
+    """Download what is due and take in the inbox. Whatever fails, the stored indices stay in use."""
+    wanted = [] if offline else feeds_of(config)
+    for feed in wanted:
+        if not (claimed := downloads.claim(lake, feed)):
+            continue
+        done = downloads.fetch(lake, claimed, partial(_download, feed))
+        with lake.lock(None):
+            downloads.settle(lake, claimed, replace(done, attempted_utc=whole_ms(max(now(), _latest(lake) + 1e-3))))
+    inbox = Inbox(lake, None)
+    listing = inbox.listing()
+    new = inbox.arrivals(inbox.manifest(), listing)
+    with lake.lock(None):
+        manifest = inbox.enter(new, listing, after=_latest(lake))
+    records = consolidate(lake)
+
+    notices = [Notice(Topic.BAD_INPUT, f"Skipped {version.error}") for version in manifest if version.error]
+    attempts = downloads.attempts(lake)
+    troubles = {downloads.trouble(feed, attempts): feed for feed in reversed(wanted)}
+    for trouble, feed in reversed(troubles.items()):
+        if trouble:
+            notices.append(
+                Notice(Topic.STALE_INPUT, f"{trouble} {_NO_FORECAST if feed.forecasts_only else _age(records)}")
+            )
+    return notices
+
+
+def _download(feed: Feed) -> bytes:
+    with Client() as client:
+        data = client.get(feed.url, redirects=not feed.is_strict).data
+    if not detect.read(decode(data, "its answer")).indices:
+        raise InputError("its answer", None, "it holds no indices.")
+    return data
+
+
+def about_forecasts(lake: Lake, config: IndicesConfig, as_of: Instant) -> list[Notice]:
+    """The store keeps old forecasts for good. They are worth a warning only while the lake has a source of them."""
+    if config.forecast == "none":
+        inbox = Inbox(lake, None)
+        present = set(map(printable, inbox.listing()))
+        if not any(file.format == "NOAA indices" and file.path in present for file in inbox.manifest()):
+            return []
+    return stale_forecasts(consolidate(lake), as_of)
+
+
+def arrivals(lake: Lake) -> list[Arrival]:
+    fetched = (attempt for attempt in downloads.attempts(lake) if attempt.holds == "indices")
+    found = [Arrival(a.attempted_utc, a.sha256, a.url, True, a.forecasts_only) for a in fetched]
+    found += [Arrival(v.seen_utc, v.sha256, v.path, False) for v in Inbox(lake, None).manifest() if v.role == "indices"]
+    return sorted((arrival for arrival in found if arrival.sha256), key=lambda arrival: arrival.time)
+
+
+def id_of(arrived: Sequence[Arrival]) -> str:
+    """The time of the last arrival, and a hash of them all."""
+    return f"{iso(arrived[-1].time)}/{digest([(round(a.time * 1000), a.sha256) for a in arrived])}" if arrived else NONE
+
+
+def records_of(lake: Lake, id: str) -> IndexRecords:
+    if id == NONE:
+        return NO_RECORDS
+    records, held = _stored(lake)
+    if held == id:
+        return records
+    records = consolidate(lake)
+    return records[records.fetched <= to_posix(parse_time(id.partition("/")[0])) + 5e-4]
+
+
+def consolidate(lake: Lake) -> IndexRecords:
+    """Fold into `tables/indices` whatever it lacks. It is only a digest of the archive, so any run may rewrite it."""
+    arrived, (records, held) = arrivals(lake), _stored(lake)
+    if held == id_of(arrived):
+        return records
+    done = [a for a in arrived if held != NONE and a.time <= parse_time(held.partition("/")[0]) + 5e-4]
+    if id_of(done) != held:
+        records, done = NO_RECORDS, []
+    for first in range(len(done), len(arrived), _FOLDED_AT_ONCE):
+        new = (_read(lake, arrival) for arrival in arrived[first : first + _FOLDED_AT_ONCE])
+        records = IndexRecords.join([records, *new]).without_repeats()
+    columns = {
+        "index": np.array(["kp", "f107_sfu"], dtype=object)[records.is_flux.astype(int)],
+        "value": records.value,
+        **{f"{name}_utc": from_posix(getattr(records, name)) for name in ("start", "issued", "fetched")},
+    }
+    lake.write(schemas.INDICES, None, ALL, parquet.build(schemas.INDICES, columns), {_FOLDED: id_of(arrived)})
+    return _stored(lake)[0]
+
+
+def _read(lake: Lake, arrival: Arrival) -> IndexRecords:
+    try:
+        records = detect.read_file(lake.archived(arrival.sha256, arrival.name), arrival.name).indices or NO_RECORDS
+    except InputError as error:
+        log.warning("Skipped %s", error)
+        return NO_RECORDS
+    fetched = Posix(round(to_posix(arrival.time) * 1000) / 1000)
+    if not arrival.is_download:
+        return replace(records, fetched=np.full(len(records), fetched))
+    records = records[records.is_forecast] if arrival.forecasts_only else records
+    return replace(records, issued=np.minimum(records.issued, fetched)).fetched_at(fetched)
+
+
+def _stored(lake: Lake) -> tuple[IndexRecords, str]:
+    try:
+        table = lake.read(schemas.INDICES, None, ALL)
+    except parquet.DamagedError:
+        return NO_RECORDS, NONE
+    if not (held := (table.schema.metadata or {}).get(_FOLDED.encode())):
+        return NO_RECORDS, NONE
+    start, issued, fetched = (
+        table[f"{name}_utc"].cast("int64").to_numpy() / 1000 for name in ("start", "issued", "fetched")
+    )
+    is_flux, value = pc.equal(table["index"], "f107_sfu").to_numpy(), table["value"].to_numpy()
+    return IndexRecords(is_flux=is_flux, start=start, value=value, issued=issued, fetched=fetched), held.decode()
+
+
+def _latest(lake: Lake) -> Instant:
+    return max((arrival.time for arrival in arrivals(lake)), default=-np.inf)
+
+
+def _age(records: IndexRecords) -> str:
+    observed = records.known_from[~records.is_forecast]
+    if not len(observed):
+        return "No indices are stored."
+    newest = float(from_posix(observed.max()))
+    return f"The stored indices stay in use: they end {brief(newest)}, and are {(now() - newest) / DAY:.1f} days old."

@@ -1,0 +1,1 @@
+"""From each piece of evidence to how late the satellite was."""

@@ -1,0 +1,104 @@
+"""The lag of a stretch of on-board GNSS fixes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from passtime.arrays import Floats, norm, rms
+from passtime.errors import PasstimeError
+from passtime.lag.from_sessions import WEAK_SIGMA_S, FitSettings
+from passtime.lag.observation import Lag, LagKind, Residuals, Status
+from passtime.lag.screening import FEWEST_FIXES, independent, screen
+from passtime.lag.time_scales import find_slip
+from passtime.measurements.channels import UnfitError
+from passtime.measurements.stretches import Stretch
+from passtime.measurements.tracks import Kind
+from passtime.orbit.earth import RADIUS_M
+from passtime.planning.plan import Plan
+from passtime.timescale import DAY, HOUR, Instant
+
+_JITTER_S = 0.1
+_ROLLOVER_S = 1024 * 7 * DAY
+
+
+def lag_from_fixes(stretch: Stretch, plan: Plan, settings: FitSettings) -> Lag:
+    """Never raises for bad data: a stretch that gives no lag comes back rejected, with the reason."""
+    blank = Lag(
+        kind=LagKind.GNSS,
+        start=stretch.start,
+        end=stretch.end,
+        source=stretch.source,
+        status=Status.REJECTED,
+        rejected=stretch.size,
+    )
+    try:
+        path = plan.cover(stretch.start, stretch.end, spare_s=1.25 * HOUR)
+        found = screen(stretch, path, settings)
+    except (PasstimeError, UnfitError) as error:
+        return replace(blank, reason=f"{stretch.source}: {_rollover(stretch.start - plan.epoch) or error}")
+
+    times = stretch.times[found.good]
+    lag_s = _in_the_middle(times, found.lag_s[found.kept])
+    ahead_s, bias_s, offset_m = find_slip(stretch, found, plan, path)
+    _, radial_m, cross_m = offset_m.T
+    jitter_s = float(found.noise_m[0] / found.speed_m_s)
+    is_jittery = jitter_s > _JITTER_S and found.noise_m[0] > 10 * found.noise_m[1:].max()
+    errors_m = (
+        found.noise_m[0] / np.sqrt(independent(times)),
+        _swing_m(plan, times[0], lag_s - bias_s, radial_m, cross_m),
+    )
+    tags_s = max(stretch.tracks[0].link.time_sigma_s, 2 * jitter_s * is_jittery)
+    sigma_s = float(np.hypot(np.hypot(*errors_m) / found.speed_m_s, tags_s))
+
+    doubts = {
+        f"it has fewer than {FEWEST_FIXES} fixes, too few to screen": len(times) < FEWEST_FIXES,
+        f"screening dropped {len(found.rows) - len(times)} of {len(found.rows)} fixes near the orbit": (
+            found.kept.mean() < 0.6
+        ),
+        f"the times jitter by {jitter_s:.1f} s, as if they had lost their fractions": is_jittery,
+        f"its sigma is over {WEAK_SIGMA_S:g} s": sigma_s > WEAK_SIGMA_S,
+        "the times seem to be off by the leap seconds": bias_s != 0,
+    }
+    terms = {"rms_m": rms(found.noise_m), "radial_m": float(radial_m.mean()), "cross_track_m": float(cross_m.mean())}
+    return replace(
+        blank,
+        start=float(times[0]),
+        end=float(times[-1]),
+        status=Status.WEAK if any(doubts.values()) else Status.OK,
+        reason="; ".join(doubt for doubt, holds in doubts.items() if holds),
+        lag_s=lag_s,
+        sigma_s=sigma_s,
+        used=len(times),
+        rejected=stretch.size - len(times),
+        terms=terms | ({"clock_offset_s": ahead_s, "bias_s": bias_s} if ahead_s else {}),
+        residuals=(
+            Residuals(
+                kind=Kind.ALONG_TRACK, times=stretch.times[found.rows], values=found.residual_m[:, 0], used=found.kept
+            ),
+        ),
+    )
+
+
+def _in_the_middle(times: Floats, lags: Floats) -> float:
+    """At the middle of the span, which is not that of the fixes if junk took some away."""
+    if len(times) < FEWEST_FIXES:
+        return float(lags.mean())
+    return float(np.polyfit(times - (times[0] + times[-1]) / 2, lags, 1)[1])
+
+
+def _swing_m(plan: Plan, time: Instant, lag_s: float, radial_m: Floats, cross_m: Floats) -> float:
+    """How far the plan's periodic errors may have moved the lag.
+
+    They show in height, where an error of the orbit's shape is half what it is along the track, and across the track.
+    A stretch may catch both near zero, so what is usual for such a plan always counts.
+    """
+    sunk_m = abs(lag_s) * RADIUS_M * 2 / max(abs(time - plan.epoch), DAY)  # that is drag, and no swing
+    radial_m = radial_m - np.clip(radial_m.mean(), -sunk_m, sunk_m)
+    usual_m = plan.position_sigma_m(time) / (2 if plan.is_numerical else 1)  # SGP4 lacks most of the gravity field
+    return float(norm(np.array([2 * rms(radial_m), rms(cross_m), usual_m])))
+
+
+def _rollover(from_epoch_s: float) -> str | None:
+    if (turns := round(from_epoch_s / _ROLLOVER_S)) and abs(from_epoch_s - turns * _ROLLOVER_S) < 60 * DAY:
+        return f"the dates are {abs(turns) * 1024} weeks off, as when a receiver's count of GPS weeks has rolled over"
+    return None

@@ -1,0 +1,45 @@
+"""Another orbit of the satellite as evidence of its lag."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from passtime.arrays import Floats, norm
+from passtime.errors import PasstimeError
+from passtime.lag.observation import Lag, LagKind, Status
+from passtime.orbit import analytical
+from passtime.orbit.forms import Elements, Orbit, StateVector, Tabulated
+from passtime.planning.plan import Plan
+from passtime.timescale import HOUR, brief
+
+
+def lag_from_orbit(orbit: Orbit, plan: Plan) -> Lag:
+    """Another orbit of the satellite as a measurement: where it puts the satellite at its own epoch."""
+    time = np.array([orbit.epoch])
+    source = f"{orbit.file}:{orbit.line or 1}"
+    blank = Lag(kind=LagKind.ORBIT, start=orbit.epoch, end=orbit.epoch, source=source, status=Status.REJECTED)
+    try:
+        orbit.require_low()
+        path = plan.cover(orbit.epoch, orbit.epoch, spare_s=HOUR)
+    except PasstimeError as error:
+        return replace(blank, reason=str(error))
+    there = _position_at_epoch(orbit)
+    lag_s = float(path.lag_of(time, there[None])[0])
+    position = path.state(time, lag_s)[0][0]
+    if not norm(there - position) < 50e3 + 100 * abs(lag_s):
+        return replace(blank, reason=f"the orbit of {brief(orbit.epoch)} is far from the plan")
+    return replace(blank, status=Status.OK, lag_s=lag_s, sigma_s=_sigma_s(orbit, plan.orbit), used=1)
+
+
+def _sigma_s(orbit: Orbit, plan: Orbit) -> float:
+    """Two element sets agree far better with each other than either does with the real satellite."""
+    return 0.02 if isinstance(orbit, Elements) == isinstance(plan, Elements) else 0.1
+
+
+def _position_at_epoch(orbit: Orbit) -> Floats:
+    if isinstance(orbit, Elements):
+        return np.resize(analytical.propagate(orbit, 0, 0).position_m, 3)
+    if isinstance(orbit, Tabulated):
+        return np.asarray(orbit.on_grid().position(np.array([orbit.epoch]))[0])
+    assert isinstance(orbit, StateVector)
+    return orbit.position_m

@@ -1,0 +1,1 @@
+"""What stations and receivers measured, and how it is cut into sessions."""

@@ -1,0 +1,118 @@
+"""Whose measurements these are: which station took them, and of which satellite."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from sgp4.alpha5 import to_alpha5
+
+from passtime.arrays import Floats, norm
+from passtime.errors import InputError, quote
+from passtime.measurements.tracks import AXES, Track
+from passtime.orbit.forms import Orbit
+from passtime.orbit.station import Route, Station
+
+_SAME_PLACE_M = 3000.0
+_PLACEHOLDERS = {"", "sat", "satellite", "sc", "spacecraft", "target", "unknown", "na"}
+
+
+def at_stations(
+    tracks: Sequence[Track], stations: Mapping[str, Station], folder: str | None = None
+) -> tuple[list[Track], list[InputError]]:
+    """Give one file's tracks the names of known stations, and say which could not be placed.
+
+    The name or position in the file comes first, then the folder that it lies in, then the only station there is.
+    The satellite's own fixes are of no station, and are passed over.
+    """
+    tracks = [track for track in tracks if track.kind not in AXES]
+    known = station_names(stations)
+    own = [s for s in stations.values() if s.listed_as != s.name] or [s for s in stations.values() if s.is_watched]
+    one_name = len({track.station for track in tracks}) == 1
+    placed, strays = list[Track](), dict[str, InputError]()
+    for track in tracks:
+        name = known.get(station_key(track.station)) or _standing_at(track, stations.values())
+        if name is None and (one_name or not track.station):
+            if folder is not None:
+                name = known.get(station_key(folder))
+            if name is None and len(own) == 1 and track.place is None:
+                name = own[0].name if _may_be(own[0], track.station) else None
+        sender = track.link.transmitter
+        if sender and station_key(sender) not in known:
+            cause = f"the transmitter's site {quote(sender)} is unknown. Add it as a station, or give a sites.txt."
+            strays.setdefault(sender, InputError(track.file, int(track.lines[0]), cause))
+        elif name is not None:
+            placed.append(replace(track, station=name))
+        elif track.station not in strays:
+            cause = (
+                f"the station {quote(track.station)} is unknown. Add it, or make it an alias of a known one."
+                if track.station
+                else "the station is not named. Add a station column, or put the file in its station's folder."
+            )
+            strays[track.station] = InputError(track.file, int(track.lines[0]), cause)
+    return placed, list(strays.values())
+
+
+def station_key(name: str) -> str:
+    """Equal for two spellings of one name. A site's number is a number, however it is padded."""
+    return name.lstrip("0") or "0" if name.isdecimal() else _folded(name)
+
+
+def station_names(stations: Mapping[str, Station]) -> dict[str, str]:
+    """From the `station_key` of all that files may call a station, to its name."""
+    return {station_key(name): s.name for s in stations.values() for name in (s.listed_as, *s.aliases, s.name) if name}
+
+
+def _may_be(only: Station, named: str) -> bool:
+    """A station that is known by a number or an alias is not the one that a file calls by another."""
+    return not named or not (only.aliases or only.listed_as or (only.name.isdecimal() and named.isdecimal()))
+
+
+def _standing_at(track: Track, stations: Iterable[Station]) -> str | None:
+    if track.place is None:
+        return None
+    return nearest_station(Station(name="", route=Route.fixed(*track.place)), stations, track.times[:1])
+
+
+def nearest_station(
+    to: Station, stations: Iterable[Station], time: Floats, within_m: float = _SAME_PLACE_M
+) -> str | None:
+    """None if even that one stands elsewhere."""
+    here = to.site(time).position
+    distances = {station.name: float(norm(station.site(time).position - here)[0]) for station in stations}
+    name = min(distances, key=distances.__getitem__, default=None)
+    return name if name is not None and distances[name] < within_m else None
+
+
+def require_target(track: Track, orbit: Orbit, aliases: Sequence[str] = ()) -> None:
+    """Refuse measurements that name another satellite. Like is compared with like: number, designator or name."""
+    target = _plain(track.target)
+    if target in _PLACEHOLDERS or target in map(_plain, (*aliases, orbit.name, orbit.designator)):
+        return
+    if 99_999 < (orbit.catalogue_number or 0) < 340_000 and target == to_alpha5(orbit.catalogue_number).lower():
+        return
+    if target.isdecimal():
+        differs = orbit.catalogue_number not in (None, int(target))
+    elif re.fullmatch(r"\d{7}[a-z]{1,3}", target):
+        differs = _plain(orbit.designator) not in _PLACEHOLDERS
+    else:
+        name = _plain(orbit.name)
+        differs = name not in _PLACEHOLDERS and name not in target and target not in name
+    if differs:
+        labels = ", ".join(str(label) for label in (orbit.name, orbit.catalogue_number, orbit.designator) if label)
+        raise InputError(
+            track.file,
+            int(np.min(track.lines)),
+            f"these measurements are of another object, {quote(track.target)}; {orbit.file} is of {quote(labels)}. "
+            "If they are one satellite, give that name with --satellite, or among the satellite's aliases.",
+        )
+
+
+def _folded(name: str) -> str:
+    """macOS spells a letter such as ї in two parts, and an editor in one."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", _folded(name))

@@ -1,0 +1,80 @@
+"""Tracks made ready for fitting: frequency as range rate, and impossible values marked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from passtime.arrays import Bools, Floats, Ints, norm
+from passtime.measurements.tracks import Kind, Track
+from passtime.orbit.earth import LIGHT_M_S, RADIUS_M
+from passtime.orbit.ephemeris import Ephemeris
+
+_LOWEST_CARRIER_HZ = 1e7  # the ionosphere passes nothing lower
+
+
+class UnfitError(Exception):
+    """Why a session gives no lag."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Channel:
+    track: Track
+    values: Floats  # in metres, m/s or degrees
+    possible: Bools
+    carrier_hz: float = np.nan  # that the frequencies were converted with
+    remark: str = ""
+
+    @property
+    def kind(self) -> Kind:
+        return self.track.kind
+
+    @property
+    def own_units(self) -> float:
+        """How much of the track's own unit makes one of `values`."""
+        if self.kind != Kind.FREQUENCY:
+            return 1.0
+        return -self.carrier_hz * (2 if self.track.link.two_way else 1) / LIGHT_M_S
+
+    def sample(self, count: int, among: Bools | None = None) -> Ints:
+        """The indices of up to `count` possible points, evenly spread."""
+        rows = np.flatnonzero(self.possible if among is None else among)
+        return rows if len(rows) <= count else rows[np.linspace(0, len(rows) - 1, count).astype(int)]
+
+
+def make_channel(track: Track, path: Ephemeris, nominal_hz: float | None) -> Channel:
+    """The bounds follow from this orbit: nothing closes faster than the satellite flies, or lies beyond the horizon."""
+    fastest = 1.02 * norm(path.velocity_m_s).max() + 100
+    radius = norm(path.position_m)
+    values = track.values
+    match track.kind:
+        case Kind.FREQUENCY:
+            return _frequency_channel(track, fastest, track.link.carrier_hz or nominal_hz)
+        case Kind.RANGE_RATE:
+            possible = np.abs(values) < fastest
+        case Kind.RANGE:
+            horizon = np.sqrt(radius.max() ** 2 - (RADIUS_M - 25e3) ** 2)
+            possible = (values > 0.5 * (radius.min() - RADIUS_M)) & (values < 1.3 * horizon)
+        case Kind.ELEVATION:
+            possible = (values > -3) & (values < 92)
+        case _:
+            possible = np.abs(values) <= 720
+    return Channel(track=track, values=values, possible=possible)
+
+
+def _frequency_channel(track: Track, fastest: float, nominal_hz: float | None) -> Channel:
+    """The bias absorbs any error of the carrier, so the session's own median serves as well as the nominal value."""
+    middle, legs = float(np.median(track.values)), 2 if track.link.two_way else 1
+    widest = legs * fastest / LIGHT_M_S
+    if nominal_hz and abs(middle / nominal_hz - 1) > 0.01:
+        units = {1e-3: "in kHz, not Hz", 1e-6: "in MHz, not Hz", 1e3: "right, and the carrier given in kHz"}
+        units[1e6] = "right, and the carrier given in MHz"
+        guess = next((text for ratio, text in units.items() if abs(middle / nominal_hz / ratio - 1) < 0.01), None)
+        guess = guess or ("offsets from the carrier" if abs(middle) < 2 * widest * nominal_hz else "of another signal")
+        raise UnfitError(
+            f"the frequencies are near {middle:.6g} and the carrier is {nominal_hz:.6g}. Are they {guess}?"
+        )
+    if middle <= 0 or np.median(np.abs(track.values - middle)) > 0.01 * middle:
+        raise UnfitError("the frequencies look like offsets. Give the received frequency in Hz, carrier included.")
+    values = (1 - track.values / middle) * LIGHT_M_S / legs
+    remark = "the frequencies are too low to be Hz: are they kHz or MHz?" if middle < _LOWEST_CARRIER_HZ else ""
+    return Channel(track=track, values=values, possible=np.abs(values) < 2 * fastest, carrier_hz=middle, remark=remark)

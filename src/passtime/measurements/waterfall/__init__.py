@@ -1,0 +1,1 @@
+"""From a waterfall's pixels to the satellite's Doppler curve."""

@@ -1,0 +1,1 @@
+"""What passtime says to people: notices, and numbers in sentences."""

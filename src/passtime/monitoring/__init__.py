@@ -1,0 +1,1 @@
+"""How each satellite stands, and who is told."""

@@ -1,0 +1,98 @@
+"""The one definition of a satellite's state. `show`, `track`, the pages and the alerts all ask here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from passtime.lake import commits
+from passtime.lake.commits import Failure, Run
+from passtime.messages.notices import ROUTINE, Notice
+from passtime.messages.wording import count
+from passtime.store.lake import Lake
+from passtime.store.parquet import DamagedError
+from passtime.timescale import DAY, HOUR, Instant, brief, now
+
+State = Literal["ok", "attention", "stale", "failed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """How a satellite stands at the moment `at`."""
+
+    satellite: str
+    at: Instant
+    run: Run | None  # the forecast in force, which a failure does not take away
+    failure: str | None = None  # why there is no newer one
+    failed_as_of: Instant | None = None
+
+    @property
+    def state(self) -> State:
+        if self.failure:
+            return "failed"
+        if self.is_stale:
+            return "stale"
+        return "attention" if self.is_ahead or any(each.topic not in ROUTINE for each in self.notices) else "ok"
+
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        return self.run.notices if self.run else ()
+
+    @property
+    def stale_from(self) -> Instant:
+        """When the forecast grows too old, or runs out if that is sooner."""
+        if self.run is None:
+            return -float("inf")
+        settings = self.run.job.settings
+        return self.run.as_of + min(settings.stale_hours * HOUR, settings.days * DAY)
+
+    @property
+    def is_stale(self) -> bool:
+        return self.at > self.stale_from
+
+    @property
+    def is_ahead(self) -> bool:
+        return self.run is not None and self.run.as_of > self.at + commits.CLOCKS_DIFFER_S
+
+    @property
+    def doubts(self) -> list[str]:
+        """What the forecast's own warnings cannot know, the gravest first."""
+        found = [self.failure] if self.failure else []
+        if self.run is None:
+            return found or ["There is no forecast yet. `passtime run` makes one."]
+        if self.is_stale:
+            found.append(f"This forecast is {_age(self.at - self.run.as_of)} old.")
+        if self.is_ahead:
+            found.append(f"This forecast is as of {brief(self.run.as_of)}, and lacks the passes before then.")
+        return found
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.doubts, *(notice.text for notice in self.notices)]
+
+
+def status_of(lake: Lake, satellite: str, as_of: Instant | None = None) -> Status:
+    """The state now, or as of another time by the runs up to that time.
+
+    A failure stands until a run succeeds that is as of the same time or a later one.
+    """
+    at, run, failure, failed_as_of = now() if as_of is None else as_of, None, None, None
+    forecasts = commits.up_to(commits.history(lake, satellite), as_of)[-1:]
+    failures = commits.up_to(lake.names(commits.FAILURES, satellite), as_of)[-1:]
+    try:
+        run = commits.load(lake, satellite, forecasts[0]) if forecasts else None
+    except DamagedError as error:
+        failure = f"The latest forecast is unreadable: {error}"
+    if failures and commits.up_to([*forecasts, *failures], as_of)[-1:] == failures:
+        failure, failed_as_of = _failure(lake, satellite, failures[0]), commits.as_of_in(failures[0])
+    return Status(satellite=satellite, at=at, run=run, failure=failure, failed_as_of=failed_as_of)
+
+
+def _failure(lake: Lake, satellite: str, run_id: str) -> str:
+    try:
+        cause = commits.read(lake, Failure, commits.key(lake, commits.FAILURES, satellite, run_id)).error
+    except DamagedError:
+        cause = "the record of why is damaged."
+    return f"The run as of {brief(commits.as_of_in(run_id) + 5e-4)} failed: {cause}"
+
+
+def _age(seconds: float) -> str:
+    return count(round(seconds / DAY), "day") if seconds > 2 * DAY else count(round(seconds / HOUR), "hour")

@@ -1,0 +1,115 @@
+"""The three forms that an orbit arrives in: a state vector, SGP4 elements, or a table of positions."""
+
+import hashlib
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from passtime.arrays import Floats, dot, norm
+from passtime.errors import InputError
+from passtime.orbit import segments
+from passtime.orbit.earth import GM, RADIUS_M, spin_velocity
+from passtime.orbit.ephemeris import Ephemeris
+from passtime.timescale import DAY, Instant
+
+LOW_PERIGEE_KM = (150.0, 1500.0)
+LOW_ECCENTRICITY = 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Orbit:
+    file: str
+    line: int | None = None
+    epoch: Instant  # from when it is known
+    name: str = ""
+    catalogue_number: int | None = None
+    designator: str = ""  # COSPAR, as 2019-084J
+    sic: int | None = None  # the laser-ranging service's own number for it
+    reflector_m: float | None = None  # how far its reflectors stand out from the centre of mass
+    is_of_reflectors: bool = False  # that distance is already in the positions
+    revolution: int = 0  # at the epoch
+    remarks: tuple[str, ...] = ()  # what the reader repaired or left out
+    is_export: bool = False  # made by `passtime export`, and so not a new orbit
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two orbits that give the same plan, whatever their files are called."""
+        labels = {f.name for f in fields(Orbit)} - {"epoch", "revolution"}
+        numbers = [getattr(self, f.name) for f in fields(self) if f.name not in labels]
+        return hashlib.sha256(b"|".join(np.array(n, dtype=float).tobytes() for n in numbers)).hexdigest()
+
+    def shape(self) -> tuple[float, float]:
+        """Semi-major axis in metres, and eccentricity."""
+        raise NotImplementedError
+
+    @property
+    def has_decayed(self) -> bool:
+        axis, eccentricity = self.shape()
+        return 0 < axis * (1 - eccentricity) - RADIUS_M < 1000 * LOW_PERIGEE_KM[0] and eccentricity < LOW_ECCENTRICITY
+
+    def require_low(self) -> None:
+        axis, eccentricity = self.shape()
+        perigee_km = (axis * (1 - eccentricity) - RADIUS_M) / 1000
+        low, high = LOW_PERIGEE_KM
+        if not (low <= perigee_km <= high and 0 <= eccentricity < LOW_ECCENTRICITY):
+            fate = " It has decayed, or soon will." if self.has_decayed else ""
+            raise InputError(
+                self.file,
+                self.line,
+                f"this is not a low orbit: its perigee is {perigee_km:,.0f} km and its eccentricity "
+                f"{eccentricity:.3f}. passtime takes perigees from {low:,.0f} to {high:,.0f} km and eccentricities "
+                f"under {LOW_ECCENTRICITY}.{fate}",
+            )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StateVector(Orbit):
+    """Refined initial conditions, Earth-fixed."""
+
+    position_m: Floats
+    velocity_m_s: Floats
+    ballistic_m2_kg: float | None = None
+    position_sigma_m: float | None = None  # from the file's covariance
+    axis_sigma_m: float | None = None
+
+    def shape(self) -> tuple[float, float]:
+        return _osculating_shape(self.position_m, self.velocity_m_s)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Elements(Orbit):
+    """Mean elements for SGP4, in the units of a TLE."""
+
+    mean_motion_rev_day: float
+    eccentricity: float
+    inclination_deg: float
+    node_deg: float
+    perigee_deg: float
+    mean_anomaly_deg: float
+    bstar: float
+
+    def shape(self) -> tuple[float, float]:
+        motion = max(self.mean_motion_rev_day, 1e-6) * 2 * np.pi / DAY
+        return float(np.cbrt(GM / motion**2)), self.eccentricity
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tabulated(Orbit):
+    """Someone else's ephemeris, Earth-fixed, at its own times. A time given twice is the join of two segments."""
+
+    times: Floats
+    position_m: Floats
+    velocity_m_s: Floats
+
+    def shape(self) -> tuple[float, float]:
+        middle = len(self.times) // 2
+        return _osculating_shape(self.position_m[middle], self.velocity_m_s[middle])
+
+    def on_grid(self) -> Ephemeris:
+        return segments.on_grid(np.column_stack([self.times, self.position_m, self.velocity_m_s]))
+
+
+def _osculating_shape(position: Floats, earth_fixed_velocity: Floats) -> tuple[float, float]:
+    velocity, radius = earth_fixed_velocity + spin_velocity(position), max(float(norm(position)), 1.0)
+    towards_perigee = np.cross(velocity, np.cross(position, velocity)) / GM - position / radius
+    return float(1 / (2 / radius - dot(velocity, velocity) / GM)), float(norm(towards_perigee))

@@ -1,0 +1,1 @@
+"""The plan: which orbit it is, and its propagation."""

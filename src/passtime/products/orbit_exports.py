@@ -1,0 +1,135 @@
+"""The corrected orbit for other programs: as a TLE, an OMM, an OEM, a CPF, or a polynomial of the lag."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+
+from passtime.arrays import norm, rms
+from passtime.errors import PasstimeError
+from passtime.formats.labels import ilrs_id
+from passtime.formats.orbits.cpf import write_cpf
+from passtime.formats.orbits.oem import write_oem
+from passtime.formats.orbits.omm import Form, write_omm
+from passtime.formats.orbits.tle import LARGEST_NUMBER, write_tle
+from passtime.orbit import analytical
+from passtime.orbit.earth import SPIN_RAD_S
+from passtime.orbit.ephemeris import POINTS, lagrange
+from passtime.orbit.forms import Elements
+from passtime.orbit.mean_elements import fit_elements
+from passtime.products.corrected import Corrected, Export
+from passtime.timescale import DAY, HOUR, MINUTE, Instant, Posix, brief, from_posix, iso, to_posix
+
+FIT_DAYS = 2.5
+_TLE_TICK_S = 864.0  # a hundredth of a day, which a TLE's epoch holds exactly
+_CPF_STEP_S = MINUTE
+_CPF_TOLERANCE_M = 0.01
+
+
+def epoch_of_elements(as_of: Instant) -> Instant:
+    return float(from_posix(Posix(to_posix(as_of) // _TLE_TICK_S * _TLE_TICK_S)))
+
+
+def _fitted(corrected: Corrected, days: float | None) -> tuple[Elements, float, str]:
+    """The elements, the rate of their mean motion, and a sentence on the fit."""
+    orbit, path = corrected.identity, corrected.path(days or FIT_DAYS, margin_s=HOUR)
+    epoch = epoch_of_elements(corrected.as_of)
+    end = min(corrected.as_of + min(days or FIT_DAYS, corrected.days) * DAY, path.end)
+    elements = replace(
+        fit_elements(path, epoch, end),
+        name=orbit.name,
+        catalogue_number=orbit.catalogue_number,
+        designator=orbit.designator,
+        revolution=max(int(corrected.plan.revolutions(epoch - corrected.curve.lag(np.array([epoch])))[0][0]), 0),
+        is_export=True,
+    )
+    flown = analytical.propagate(elements, 0, int((end - epoch) // 60))
+    apart_m, late_s = norm(flown.position_m - path.position(flown.times)), path.lag_of(flown.times, flown.position_m)
+    sinking = float(analytical.decay_rate(elements, flown.times)[0]) / elements.shape()[0]
+    summary = (
+        f"Fitted from {brief(epoch)} to {brief(end)} with an error of {rms(apart_m):.0f} m RMS; "
+        f"along the track {rms(late_s):.3f} s RMS, and {np.abs(late_s).max():.3f} s at worst."
+    )
+    return elements, -1.5 * elements.mean_motion_rev_day * sinking * DAY, summary
+
+
+def tle(corrected: Corrected, days: float | None = None) -> Export:
+    elements, rate, summary = _fitted(corrected, days)
+    warnings = []
+    if elements.catalogue_number is None:
+        warnings.append("The catalogue number is unknown, so the TLE says 99999. Set catalogue_number.")
+    elif elements.catalogue_number > LARGEST_NUMBER:
+        warnings.append(f"No TLE can hold the number {elements.catalogue_number}, so this one says 99999. An OMM can.")
+    return Export(write_tle(elements, rate), summary, warnings)
+
+
+def omm(corrected: Corrected, days: float | None = None, form: Form = "kvn") -> Export:
+    elements, rate, summary = _fitted(corrected, days)
+    warnings = _unknown("OMM", catalogue_number=elements.catalogue_number, designator=elements.designator)
+    return Export(write_omm(elements, rate, corrected.as_of, [corrected.provenance, summary], form), summary, warnings)
+
+
+def oem(corrected: Corrected, days: float | None = None) -> Export:
+    path = corrected.path(days, margin_s=HOUR / 2)
+    summary = f"{len(path.times):,} states from {brief(path.start)} to {brief(path.end)}."
+    return Export(write_oem(path, corrected.identity, corrected.as_of, [corrected.provenance]), summary)
+
+
+def cpf(corrected: Corrected, days: float | None = None) -> Export:
+    path, of = corrected.path(days, margin_s=HOUR / 2), corrected.identity
+    ticks = _CPF_STEP_S * np.arange(np.ceil(to_posix(path.start) / _CPF_STEP_S), to_posix(path.end) / _CPF_STEP_S)
+    times = from_posix(ticks)
+    warnings = _unknown("CPF", catalogue_number=of.catalogue_number, designator=ilrs_id(of.designator), sic=of.sic)
+    # Readers disagree about the times after a leap second, so the file keeps to the forecast's side of one.
+    is_kept = np.abs(times - ticks - (corrected.as_of - to_posix(corrected.as_of))) < 0.5
+    if not is_kept[-1]:
+        warnings.append(f"The CPF ends at the leap second after {brief(times[is_kept][-1])}. Run again after it.")
+    if len(times := times[is_kept]) < 2 * POINTS:
+        raise PasstimeError(f"The corrected orbit ends at {brief(path.end)}, which is too soon for a CPF.")
+    position = path.position(times).round(3)
+
+    between = times[POINTS:-POINTS] + _CPF_STEP_S / 2
+    apart_m = norm(lagrange(times, position)(between) - path.position(between))
+    if len(rough := between[apart_m > _CPF_TOLERANCE_M]):
+        warnings.append(
+            f"A CPF cannot hold a burn or a join, so from about {brief(rough[0])} it interpolates up to "
+            f"{apart_m.max():.3g} m off the forecast, for {len(rough)} minutes in all."
+        )
+    summary = f"{len(times):,} positions from {brief(times[0])} to {brief(times[-1])}."
+    return Export(write_cpf(times, position, of, corrected.as_of, [corrected.provenance]), summary, warnings)
+
+
+def _unknown(product: str, **labels: object) -> list[str]:
+    lacking = " and ".join(name for name, value in labels.items() if not value)
+    warning = f"The {product} has a placeholder for what no orbit file gives. Set {lacking} in passtime.toml."
+    return [warning] if lacking else []
+
+
+def polynomial(corrected: Corrected, days: float | None = None) -> Export:
+    end = min(corrected.as_of + min(days or corrected.days, corrected.days) * DAY, corrected.curve.times[-1])
+    times = np.linspace(corrected.as_of, end, 500)
+    elapsed, lag = (times - corrected.as_of) / DAY, corrected.curve.lag(times)
+    # The near days are known best, and are fitted most closely.
+    coefficients = np.polynomial.polynomial.polyfit(elapsed, lag, 3, w=corrected.curve.sigma(times) ** -0.5)
+    worst = float(np.abs(np.polynomial.polynomial.polyval(elapsed, coefficients) - lag).max())
+    radial_m = np.interp(times, corrected.curve.times, corrected.curve.radial_m)  # which no lag can express
+    document = {
+        "satellite": corrected.satellite,
+        "formula": "lag_s = c0 + c1*d + c2*d^2 + c3*d^3, with d in days from reference_utc",
+        "sign": "Positive is late: at time t the satellite is where the plan has it at t - lag_s.",
+        "frame": "inertial",
+        "earth_fixed": (
+            "The Earth is not late. Take the plan's Earth-fixed x, y, z at t - lag_s, and a = earth_rotation_rad_s * "
+            "lag_s. At t the satellite is at x*cos(a) + y*sin(a), y*cos(a) - x*sin(a), z."
+        ),
+        "earth_rotation_rad_s": SPIN_RAD_S,
+        "plan": corrected.plan.orbit.file,
+        "plan_epoch_utc": iso(corrected.plan.epoch),
+        "reference_utc": iso(corrected.as_of),
+        "valid_until_utc": iso(end),
+        "coefficients_s": coefficients.tolist(),
+        "worst_fit_error_s": round(worst, 6),
+        "worst_height_error_m": round(float(np.abs(radial_m).max()), 1),
+    }
+    summary = f"A cubic to {brief(end)}, within {worst:.3f} s of the forecast. Positive is late, in inertial space."
+    return Export(json.dumps(document, indent=1, ensure_ascii=False) + "\n", summary)

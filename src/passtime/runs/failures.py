@@ -1,0 +1,45 @@
+"""A run that fails says so in the lake and on its pages, so that nothing there goes on saying that all is well."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from passtime.errors import PasstimeError
+from passtime.ingest import intake
+from passtime.lake import commits
+from passtime.lake.migration import open_lake
+from passtime.lake.workspace import last_sound_config
+from passtime.monitoring import alerts
+from passtime.monitoring.status import status_of
+from passtime.products import fleet_tle
+from passtime.runs import publishing
+from passtime.store.lake import Address, Lake
+from passtime.timescale import Instant
+
+_BEYOND_HELP = (PasstimeError, OSError)  # the disk may be full, and then the first error is the one to report
+
+
+def of_satellite(lake: Lake, satellite: str, as_of: Instant, cause: str) -> None:
+    with suppress(*_BEYOND_HELP):
+        _note(lake, satellite, commits.new_run_id(as_of), cause)
+        lake.blobs.delete(lake.state(satellite, intake.UNANSWERED))
+
+
+def of_fleet(address: Address, satellites: Sequence[str] | None, attempt: str, cause: str) -> None:
+    """The failure of each satellite that the run did not get to. `attempt` is a run id from when it began."""
+    with suppress(*_BEYOND_HELP):
+        lake = open_lake(address)
+        names = [name for name in last_sound_config(lake).satellites if name in (satellites or [name])]
+        for name in names:
+            runs = [*lake.names(commits.FORECASTS, name), *lake.names(commits.FAILURES, name), attempt]
+            if commits.in_order(runs)[-1] == attempt:
+                with suppress(*_BEYOND_HELP):
+                    _note(lake, name, attempt, cause)
+        is_on_record = any((status_of(lake, name).failure or "").endswith(cause) for name in names)
+        alerts.send_due(lake, fleet_failure="" if is_on_record else cause)
+        publishing.write_fleet_page(lake)
+        fleet_tle.write_fleet_tle(lake)
+
+
+def _note(lake: Lake, satellite: str, run_id: str, cause: str) -> None:
+    commits.note_failure(lake, satellite, run_id, cause)
+    publishing.show_failure(lake, satellite)

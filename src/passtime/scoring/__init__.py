@@ -1,0 +1,1 @@
+"""How the earlier forecasts turned out."""

@@ -1,1 +1,0 @@
-"""What comes from outside: the inbox, the downloads, and loose files."""

@@ -1,1 +1,0 @@
-"""From what a station measured in one pass to how late the satellite was."""
