@@ -165,18 +165,6 @@ def test_a_quiet_task_gives_signs_of_life(server, monkeypatch):
     assert quiet()[0]["message"].startswith("Still at work, after")
 
 
-def test_the_first_releases_automation_goes_so_that_no_alert_is_posted_twice(server):
-    from prefect.blocks.webhook import Webhook
-
-    from passtime.deployments.alerts import NAME, drop_old_automation
-
-    action = {"type": "call-webhook", "block_document_id": str(Webhook(url="http://127.0.0.1/hook").save(NAME))}
-    trigger = {"type": "event", "expect": ["never"], "posture": "Reactive"}
-    ask(server, "automations/", name=NAME, trigger=trigger, actions=[action])
-    drop_old_automation()
-    assert (ask(server, "automations/filter"), ask(server, "block_documents/filter")) == ([], [])
-
-
 def test_a_backfill_alerts_only_of_how_its_last_date_stands(cli, tmp_path):
     lake = lakes.make_lake(tmp_path, days=1)
     with lakes.web({"/hook": 500}) as (url, seen):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Group, Parameter
 
 from passtime import __version__
-from passtime.cli import console, duty_commands, file_commands, lake_commands, running, suggest, track
+from passtime.cli import console, duty_commands, file_commands, lake_commands, running, serving, suggest, track
 from passtime.environment import single_threaded_algebra
 from passtime.errors import PasstimeError, describe
 
@@ -24,7 +24,7 @@ _GROUPS = {
         running.demo,
         lake_commands.init,
         running.run,
-        running.serve,
+        serving.serve,
         duty_commands.show,
         lake_commands.export,
     ),

@@ -1,15 +1,13 @@
 """Commands that run flows. Prefect is imported only once it has been told where its server is."""
 
-import os
-import signal
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from datetime import UTC, datetime
-from importlib import import_module
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from passtime.cli import console
 from passtime.cli.options import AsOf, LakeOption, Offline
+from passtime.cli.serving import prefect_running
 from passtime.environment import lake_address
 
 if TYPE_CHECKING:
@@ -34,29 +32,6 @@ def _time(word: str | None, option: str = "--as-of") -> datetime | None:
     from passtime.timescale import to_datetime
 
     return None if word is None else to_datetime(read_moment(word, option))
-
-
-@contextmanager
-def _prefect(
-    lake: "Lake", meanwhile: Callable[[], object] = lambda: import_module("passtime.flows.daily")
-) -> Iterator[None]:
-    from passtime.deployments.server import prefect_api
-
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the logs
-    started = datetime.now(UTC)
-    with prefect_api(lake, meanwhile) as (url, is_temporary):
-        from passtime.deployments.alerts import drop_old_automation
-        from passtime.deployments.records import require_server, server_faults_in_words, wait_for_records
-
-        require_server(url)
-        with server_faults_in_words(url, lake.local):
-            drop_old_automation()
-            try:
-                yield
-            except Exception:
-                wait_for_records(started, is_temporary=is_temporary)
-                raise
-            wait_for_records(started, is_temporary=is_temporary)
 
 
 def _report(lake: "Lake", start: "Callable[[], list[Outcome]]") -> int:
@@ -136,7 +111,7 @@ def run(
         opened = _open(lake, satellites)
         if resume_downloads:
             _resume_downloads(opened)
-        with _prefect(opened):
+        with prefect_running(opened):
             from passtime.flows.daily import daily
 
             return _report(opened, lambda: daily(list(satellites) or None, time, offline, opened.address))
@@ -156,7 +131,7 @@ def backfill(
     opened, first, last = _open(lake, satellites), _time(start, "--start"), _time(end, "--end")
     assert first
     assert last
-    with _prefect(opened):
+    with prefect_running(opened):
         from passtime.flows import history
 
         names = list(satellites) or None
@@ -171,7 +146,7 @@ def rebuild(*satellites: str, everything: bool = False, lake: LakeOption = None)
         everything: Also what was pruned, and the runs that an earlier release made.
     """
     opened = _open(lake, satellites)
-    with _prefect(opened):
+    with prefect_running(opened):
         from passtime.flows import history
 
         return _report(opened, lambda: history.rebuild(list(satellites) or None, everything, opened.address))
@@ -179,7 +154,7 @@ def rebuild(*satellites: str, everything: bool = False, lake: LakeOption = None)
 
 def refine_on_lake(name: str, as_of: str | None, adopt: bool, lake: str | None) -> None:
     opened, time = _open(lake, [name]), _time(as_of)
-    with _prefect(opened):
+    with prefect_running(opened):
         from passtime.flows.studies import refine
 
         outcome = refine(name, time, adopt, opened.address)
@@ -191,44 +166,12 @@ def backtest_on_lake(name: str, as_of: str | None, days: float, lake: str | None
     from passtime.runs.publishing import backtest_summary
 
     opened, time = _open(lake, [name]), _time(as_of)
-    with _prefect(opened):
+    with prefect_running(opened):
         from passtime.flows.studies import backtest
 
         run_id = backtest(name, time, days, opened.address)
     console.say(f"The plot is in {opened.blobs.where(opened.outbox(name))}.")
     return backtest_summary(commits.load(opened, name, run_id, commits.STUDIES))
-
-
-def serve(*, port: int = 4200, offline: Offline = False, lake: LakeOption = None) -> None:
-    """Start the Prefect server and UI on loopback, with the schedule and the manual deployments.
-
-    Args:
-        port: Of the UI and the API.
-    """
-    from passtime.deployments.server import commands_since, serving
-    from passtime.lake.migration import open_lake
-    from passtime.lake.workspace import load_config
-
-    opened = open_lake(lake_address(lake))
-    config, own = load_config(opened), os.environ.get("PREFECT_API_URL")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with nullcontext(own) if own else serving(opened, port) as url:
-        import prefect
-
-        from passtime.deployments.alerts import drop_old_automation
-        from passtime.deployments.records import require_server
-        from passtime.deployments.schedules import deployments, drop_missed_checks
-        from passtime.tasks.recovery import end_interrupted
-
-        require_server(url)
-        offered = deployments(opened, config.schedule, offline=offline)
-        if not own:
-            why = "Its process stopped before it finished. This was found when passtime serve started."
-            end_interrupted(why, commands_since=commands_since(opened))
-        drop_missed_checks(opened)
-        drop_old_automation()
-        console.say(f"The UI is at {url.removesuffix('/api')}. The schedule is '{config.schedule.daily_cron}', in UTC.")
-        prefect.serve(*offered, limit=2, print_starting_message=False, pause_on_shutdown=False)
 
 
 def demo(*, lake: str = "demo_lake") -> None:
@@ -242,7 +185,7 @@ def demo(*, lake: str = "demo_lake") -> None:
     opened = narration.fresh_lake(lake)
     console.result(narration.OPENING)
     truth: list[float] = []
-    with _prefect(opened, meanwhile=lambda: truth.extend(flight.simulate(opened))):
+    with prefect_running(opened, meanwhile=lambda: truth.extend(flight.simulate(opened))):
         from passtime.flows.daily import daily
 
         console.result(narration.HEADER)
