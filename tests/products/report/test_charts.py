@@ -2,18 +2,17 @@
 
 import io
 import re
-import subprocess
-import sys
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path
 from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image, ImageColor, ImageFont
 from pytest import approx
 
 import world
@@ -22,7 +21,7 @@ from passtime.lag.observation import Lag, LagKind, Residuals, Status
 from passtime.measurements.tracks import Kind
 from passtime.messages.notices import Notice, Topic
 from passtime.monitoring.standing import Standing
-from passtime.products.report import figures
+from passtime.products.report import figures, images
 from passtime.products.report.axes import time_axis, value_axis
 from passtime.products.report.chart import AMBER, BLUE, GREY, INK, RED, Band, Chart, Line, Panel, Points
 from passtime.products.report.pages import FleetEntry, Report, fleet_index, report
@@ -60,14 +59,18 @@ class Picture:
     def find(self, name):
         return self.root.findall(f".//g[@class='{name}']")
 
+    def values(self, y, panel):
+        """What the labels of a panel say that these coordinates are."""
+        labels = self.find("y-labels")[panel]
+        return np.polyval(np.polyfit([int(e.get("y")) for e in labels], [number(e.text) for e in labels], 1), y)
+
     def read(self, colour, panel=0):
         """Each path of a colour, as days since T0 and values. The ticks must be dates."""
-        dates = [datetime.strptime(f"{each.text} 2024Z", "%d %b %Y%z") for each in self.find("times")[0]]
+        dates = [datetime.strptime(f"{each.text} 2024Z", "%d %b %Y%z") for each in self.find("x-labels")[0]]
         days = [(from_datetime(date) - T0) / DAY for date in dates]
-        across = np.polyfit([int(each.get("x")) for each in self.find("times")[0]], days, 1)
-        up = np.polyfit(*zip(*((int(e.get("y")), number(e.text)) for e in self.find("values")[panel]), strict=True), 1)
+        across = np.polyfit([int(each.get("x")) for each in self.find("x-labels")[0]], days, 1)
         paths = [vertices(e) for e in self.find("marks")[panel] if colour in (e.get("stroke"), e.get("fill"))]
-        return [(np.polyval(across, path[:, 0]), np.polyval(up, path[:, 1])) for path in paths]
+        return [(np.polyval(across, path[:, 0]), self.values(path[:, 1], panel)) for path in paths]
 
 
 def chart_of(*marks):
@@ -135,7 +138,7 @@ def report_of(lags=(), **changes):
 @pytest.mark.parametrize("size", [0.001, 1, 3000])
 def test_a_point_and_its_bar_land_where_the_ticks_say(size):
     times, values = T0 + DAY * np.array([0.5, 9.25, 3.0]), size * np.array([-1.0, 0.4, 0.1])
-    bars, dots = Picture(chart_of(Points(times=times, values=values, errors=0.2 * size, colour=INK))).read(INK)
+    bars, dots = Picture(chart_of(Points(x=times, y=values, errors=np.full(3, 0.2 * size), colour=INK))).read(INK)
     assert dots[0][::2] == approx([0.5, 9.25, 3.0], abs=0.01)
     assert dots[1][::2] / size == approx([-1.0, 0.4, 0.1], abs=0.002)
     assert bars[1] / size == approx([-1.2, -0.8, 0.2, 0.6, -0.1, 0.3], abs=0.002)
@@ -153,7 +156,7 @@ def test_the_curve_and_its_band_follow_the_forecast():
 def test_a_long_line_is_thinned_but_keeps_its_spike_and_its_gap():
     values = np.zeros(20_001)
     values[5003], values[10_000:12_000] = 7, np.nan
-    picture = Picture(chart_of(Line(times=T0 + DAY * np.linspace(0, 10, len(values)), values=values, colour=INK)))
+    picture = Picture(chart_of(Line(x=T0 + DAY * np.linspace(0, 10, len(values)), y=values, colour=INK)))
     ((days, line),) = picture.read(INK)
     assert len(days) < 400
     assert (days[line.argmax()], line.max()) == approx((2.5, 7), abs=0.08)
@@ -162,7 +165,7 @@ def test_a_long_line_is_thinned_but_keeps_its_spike_and_its_gap():
 
 
 def test_a_lag_set_aside_sits_on_the_edge_and_a_rejected_one_is_left_out():
-    picture, top = Picture(crowded_chart()), crowded_chart().value_axes[0].high
+    picture, top = Picture(crowded_chart()), crowded_chart().y_axes()[0].high
     assert top < 10
     for colour, expected in ((INK, (2, -1)), (AMBER, (4, -3)), (GREY, (5, -4)), (RED, (7, top))):
         days, values = picture.read(colour)[-1]
@@ -195,12 +198,12 @@ def test_awkward_data_stay_inside_a_chart_with_ticks(values):
     values, times = np.array(values), T0 + HOUR * np.arange(len(values))
     picture = Picture(
         chart_of(
-            Band(times=times, low=values, high=values, colour=BLUE),
-            Line(times=times, values=values, colour=BLUE),
-            Points(times=times, values=values, errors=np.resize([np.nan, np.inf], len(values)), colour=INK),
+            Band(x=times, low=values, high=values, colour=BLUE),
+            Line(x=times, y=values, colour=BLUE),
+            Points(x=times, y=values, errors=np.resize([np.nan, np.inf], len(values)), colour=INK),
         )
     )
-    assert min(len(picture.find("values")[0]), len(picture.find("times")[0])) >= 2
+    assert min(len(picture.find("y-labels")[0]), len(picture.find("x-labels")[0])) >= 2
     assert bool(len(picture.find("marks")[0])) == np.isfinite(values).any()
     drawn = np.concatenate([vertices(path) for path in picture.root.iter("path")])
     assert ((drawn >= 0) & (drawn <= (WIDTH, HEIGHT))).all()
@@ -229,24 +232,92 @@ def test_time_ticks_are_few_true_and_name_a_day(day, share, span):
 
 def test_words_in_a_chart_stay_text():
     words = '"><script>&'
-    line = Line(times=T0 + np.arange(2), values=np.arange(2), colour=INK, label=words)
+    line = Line(x=T0 + np.arange(2), y=np.arange(2), colour=INK, label=words)
     root = ElementTree.fromstring(svg(Chart(panels=(Panel(label=words, marks=(line,)),)), words))
     assert {each.tag for each in root.iter()} == {"svg", "g", "path", "text"}
     assert [root.get("aria-label"), *root.itertext()].count(words) == 3
 
 
+def summary_of(*rows):
+    return pd.DataFrame(rows, columns=["method", "lead", "rms_s", "inside_95"])
+
+
+SUMMARY = summary_of(
+    ("hold", "0-12 h", 0.5, np.nan),
+    ("hold", "1 day", 5.0, np.nan),
+    ("hold", "2 days", 20.0, np.nan),
+    ("bayes", "0-12 h", 0.0, 1.0),
+    ("bayes", "1 day", 0.1, 0.9),
+    ("bayes", "2 days", 2.0, 0.9),
+)
+
+
+def test_a_backtest_puts_each_error_at_its_lead_on_a_logarithmic_scale():
+    picture = Picture(figures.backtest_chart(SUMMARY))
+    leads = {int(each.get("x")): each.text for each in picture.find("x-labels")[0]}
+    errors = {int(each.get("y")): number(each.text) for each in picture.find("y-labels")[0]}
+    hold, _, bayes, _ = picture.find("marks")[0]
+    assert [(leads[x], errors[y]) for x, y in vertices(hold)] == [("0-12 h", 0.5), ("1 day", 5), ("2 days", 20)]
+    assert [(leads[x], errors[y]) for x, y in vertices(bayes)] == [("1 day", 0.1), ("2 days", 2)]
+    assert np.corrcoef(list(errors), np.log(list(errors.values())))[0, 1] == approx(-1, abs=1e-5)
+    assert ("stroke-dasharray" in hold.attrib, "stroke-dasharray" in bayes.attrib) == (True, False)
+
+
+def refined_sessions():
+    ranges = Residuals(
+        kind=Kind.RANGE, times=T0 + np.array([-600, -300, 0]), values=np.array([10, 4000, -20]), used=np.arange(3) != 1
+    )
+    return [session(-1, 0.2, residuals=(residuals([], Kind.AZIMUTH),)), session(0, -0.1, residuals=(ranges,))]
+
+
+def test_a_refinement_spreads_the_residuals_around_their_session_with_an_outlier_on_the_edge():
+    picture = Picture(figures.refinement_chart(refined_sessions()))
+    first, second = (int(each.get("x")) for each in picture.find("x-labels")[0])
+    rejected, used = (vertices(path)[::2] for path in picture.find("marks")[2])
+    assert 1 + (used[:, 0] - first) / (second - first) == approx([1.6, 2.4], abs=0.01)
+    assert picture.values(used[:, 1], panel=2) == approx([10, -20], abs=0.1)
+    assert (rejected[0, 0], picture.values(rejected[0, 1], panel=2)) == approx((second, 44), abs=0.1)
+
+
+def pixels(png):
+    return np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), dtype=int)
+
+
+def where(image, colour):
+    """The row and the column of each pixel of about that colour."""
+    return np.argwhere(np.abs(image - ImageColor.getrgb(colour)).max(axis=2) < 30)
+
+
 def test_the_png_shows_every_kind_of_lag_in_its_place():
-    from matplotlib.colors import to_rgb
-    from matplotlib.image import imread
-
-    from passtime.products.report import plots
-
     lags = every_kind_of_lag()
-    image = imread(io.BytesIO(plots.render(plots.lag_chart(curve_of(), lags, NOW, [lags[-1].label]), "png")))
-    below_legend = image[30:, :, :3]
-    weak, aside = (np.argwhere(np.abs(below_legend - to_rgb(c)).max(axis=2) < 0.02).mean(axis=0) for c in (AMBER, RED))
+    solution = replace(report_of().solution, set_aside=(lags[-1].label,))
+    below_legend = pixels(images.lag_image(solution, lags))[32:]
+    weak, aside = (where(below_legend, colour).mean(axis=0) for colour in (AMBER, RED))
     assert aside[0] < weak[0]
     assert aside[1] > weak[1]
+
+
+@pytest.mark.parametrize(
+    ("draw", "data"),
+    [
+        (images.backtest_image, SUMMARY),
+        (images.backtest_image, summary_of()),
+        (images.refinement_image, refined_sessions()),
+        (images.refinement_image, []),
+    ],
+)
+def test_a_png_has_the_name_of_its_axis_in_its_left_margin(draw, data):
+    assert len(where(pixels(draw(data))[:, :32], INK)) > 20
+
+
+def test_the_font_of_the_pngs_has_every_letter_that_they_show():
+    every_quantity = session(0, 0.1, residuals=tuple(residuals([1, -1], kind) for kind in Kind))
+    charts = [crowded_chart(), figures.backtest_chart(SUMMARY), figures.refinement_chart([every_quantity])]
+    letters = {letter for chart in charts for letter in "".join(Picture(chart).root.itertext())}
+    font = ImageFont.truetype(images.FONT, 20)
+    missing = bytes(font.getmask("衛"))
+    assert {"−", "°", "%"} <= letters
+    assert [letter for letter in letters if bytes(font.getmask(letter)) == missing] == []
 
 
 @pytest.mark.parametrize(
@@ -273,13 +344,6 @@ def test_a_report_with_history_has_five_charts_and_its_record():
     assert "The newest TLE" in page
     for words in ("<b>0.5 s</b></td><td>5 s", "1 of the 2", "&lt;b&gt;.csv", "first.tle", "bayes, nrlmsise-00"):
         assert words in page
-
-
-def test_a_report_loads_no_matplotlib():
-    script = "import sys, test_charts as t; t.report(t.report_of()); print('matplotlib' in sys.modules)"
-    folders = [str(folder) for folder in Path(__file__).parents[1:3]]
-    command = [sys.executable, "-c", f"import sys; sys.path += {folders!r}; {script}"]
-    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == "False\n"
 
 
 def test_the_fleet_is_ranked_by_need_and_then_by_name():

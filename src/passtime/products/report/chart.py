@@ -1,6 +1,7 @@
-"""A chart against time, as plain data. `svg` writes one for a page, and `plots` draws one with matplotlib.
+"""A chart as plain data, which `svg` draws.
 
-Times are instants in rising order, and sizes are in points. A value that is not finite leaves a gap.
+The x values are instants, unless the chart has an axis of its own. Sizes are in points. A value that is not finite
+leaves a gap.
 """
 
 from dataclasses import dataclass
@@ -13,16 +14,14 @@ from passtime.products.report.axes import Axis, time_axis, value_axis
 from passtime.timescale import Instant
 
 INK, GREY, BLUE, AMBER, RED, GREEN = "#1c2733", "#7b8794", "#1763a6", "#b7791f", "#c0392b", "#2f855a"
-GRID = "#e6eaee"
-BAND_OPACITY = 0.15
 
-Marker = Literal["dot", "ring", "square", "cross"]
+Marker = Literal["dot", "small dot", "ring", "square", "cross", "small cross"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Line:
-    times: Floats
-    values: Floats
+    x: Floats  # in rising order
+    y: Floats
     colour: str
     label: str = ""
     width: float = 1.6
@@ -31,12 +30,12 @@ class Line:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Steps(Line):
-    """Each value holds until the next time."""
+    """Each y holds until the next x."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Band:
-    times: Floats
+    x: Floats  # in rising order
     low: Floats
     high: Floats
     colour: str
@@ -45,21 +44,13 @@ class Band:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Points:
-    times: Floats  # in any order
-    values: Floats
+    x: Floats
+    y: Floats
     colour: str
     label: str = ""
-    errors: Floats | float = np.nan  # half the length of each bar
+    errors: Floats | None = None  # half the length of each error bar
     marker: Marker = "dot"
     sets_scale: bool = True  # if not, a point beyond the scale sits on its edge
-
-    def within(self, axis: Axis) -> tuple[Floats, Floats, Floats, Floats]:
-        """The time, the value and the two ends of the bar, of each point that can be drawn."""
-        known = np.isfinite(self.times) & np.isfinite(self.values)
-        values = np.where(known, self.values, 0.0)
-        errors = np.where(np.isnan(self.errors), 0.0, self.errors)
-        value, low, high = np.array([values, values - errors, values + errors])[:, known].clip(axis.low, axis.high)
-        return self.times[known], value, low, high
 
 
 Mark = Line | Band | Points
@@ -67,52 +58,65 @@ Mark = Line | Band | Points
 
 @dataclass(frozen=True, kw_only=True)
 class Panel:
-    """Marks on one scale. The later are drawn over the earlier."""
+    """Marks that share a y axis. The later are drawn over the earlier."""
 
     label: str
     marks: tuple[Mark, ...]
     zero_line: bool = False
     fixed_axis: Axis | None = None
 
-    def axis(self, most_intervals: int) -> Axis:
-        reach = [np.zeros(int(self.zero_line))] + [values for mark in self.marks for values in _reach(mark)]
-        return self.fixed_axis or value_axis(*_extent(reach), most_intervals)
+    def y_axis(self, most_intervals: int) -> Axis:
+        if self.fixed_axis:
+            return self.fixed_axis
+        values = [each for mark in self.marks for each in _values_to_show(mark)]
+        if self.zero_line:
+            values.append(np.zeros(1))
+        return value_axis(*_extent(values), most_intervals)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Chart:
-    """Panels one above another, on one dated axis."""
+    """Panels one above another, on one x axis."""
 
     panels: tuple[Panel, ...]
     now: Instant | None = None  # shown as a dotted line
+    fixed_axis: Axis | None = None  # in place of the dates
+    x_label: str = ""
 
-    @property
-    def time_axis(self) -> Axis:
-        times = [mark.times for panel in self.panels for mark in panel.marks]
-        return time_axis(*_extent([np.array([self.now], dtype=float), *times]))
+    def x_axis(self) -> Axis:
+        if self.fixed_axis:
+            return self.fixed_axis
+        times = [mark.x for panel in self.panels for mark in panel.marks]
+        if self.now is not None:
+            times.append(np.array([self.now]))
+        return time_axis(*_extent(times))
 
-    @property
-    def value_axes(self) -> list[Axis]:
-        return [panel.axis(7 if len(self.panels) == 1 else 5) for panel in self.panels]
+    def y_axes(self) -> list[Axis]:
+        most_intervals = 7 if len(self.panels) == 1 else 5
+        return [panel.y_axis(most_intervals) for panel in self.panels]
 
-    @property
     def legend(self) -> list[Mark]:
-        """A mark for each label."""
-        return list({mark.label: mark for panel in self.panels for mark in panel.marks if mark.label}.values())
+        """One mark for each label."""
+        by_label = {mark.label: mark for panel in self.panels for mark in panel.marks if mark.label}
+        return list(by_label.values())
 
 
-def _reach(mark: Mark) -> tuple[Floats, ...]:
+def _values_to_show(mark: Mark) -> list[Floats]:
+    """The values that the y axis must have room for."""
     match mark:
         case Band():
-            return mark.low, mark.high
-        case Line():
-            return (mark.values,)
-        case Points():
+            return [mark.low, mark.high]
+        case Points(sets_scale=False):
+            return []
+        case Points() if mark.errors is not None:
             with np.errstate(invalid="ignore"):
-                return (mark.values, mark.values - mark.errors, mark.values + mark.errors) if mark.sets_scale else ()
+                return [mark.y, mark.y - mark.errors, mark.y + mark.errors]
+        case _:
+            return [mark.y]
 
 
 def _extent(arrays: list[Floats]) -> tuple[float, float]:
-    values = np.concatenate(arrays)
+    """The least and the greatest finite value, or zeros if there is none."""
+    values = np.concatenate(arrays) if arrays else np.empty(0)
     values = values[np.isfinite(values)]
     return (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)

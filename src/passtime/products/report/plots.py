@@ -20,11 +20,9 @@ from passtime.products.report import figures
 from passtime.products.report.axes import Axis
 from passtime.products.report.chart import (
     AMBER,
-    BAND_OPACITY,
     BLUE,
     GREEN,
     GREY,
-    GRID,
     INK,
     RED,
     Band,
@@ -49,7 +47,7 @@ _STYLE = {
     "axes.edgecolor": GREY,
     "axes.grid": True,
     "axes.formatter.useoffset": False,
-    "grid.color": GRID,
+    "grid.color": "#e6eaee",
     "legend.frameon": False,
     "legend.fontsize": 9,
     "xtick.labelsize": 9,
@@ -73,9 +71,9 @@ def data_uri(image: bytes, kind: ImageFormat) -> str:
 
 def drawing_of(chart: Chart) -> Drawing:
     def draw(figure: Figure) -> None:
-        stack, across = figure.subplots(len(chart.panels), sharex=True, squeeze=False)[:, 0], chart.time_axis
+        stack, across = figure.subplots(len(chart.panels), sharex=True, squeeze=False)[:, 0], chart.x_axis()
         artists: dict[Mark, Artist] = {}
-        for axes, panel, up in zip(stack, chart.panels, chart.value_axes, strict=True):
+        for axes, panel, up in zip(stack, chart.panels, chart.y_axes(), strict=True):
             if panel.zero_line:
                 axes.axhline(0, color=GREY, lw=0.8)
             if chart.now is not None:
@@ -84,7 +82,7 @@ def drawing_of(chart: Chart) -> Drawing:
             axes.set_xticks(across.ticks, across.labels)
             axes.set_yticks(up.ticks, up.labels)
             axes.set(xlim=(across.low, across.high), ylim=(up.low, up.high), ylabel=panel.label, axisbelow=True)
-        if legend := {mark.label: artists[mark] for mark in chart.legend}:
+        if legend := {mark.label: artists[mark] for mark in chart.legend()}:
             figure.legend(
                 legend.values(), legend, loc="outside upper center", ncols=6, columnspacing=1, handlelength=1.4
             )
@@ -95,13 +93,14 @@ def drawing_of(chart: Chart) -> Drawing:
 def _draw(mark: Mark, axes: Axes, up: Axis) -> Artist:
     match mark:
         case Band():
-            return axes.fill_between(mark.times, mark.low, mark.high, color=mark.colour, alpha=BAND_OPACITY, lw=0)
+            return axes.fill_between(mark.x, mark.low, mark.high, color=mark.colour, alpha=0.15, lw=0)
         case Line():
             style, steps = "--" if mark.dashed else "-", "steps-post" if isinstance(mark, Steps) else "default"
-            return axes.plot(mark.times, mark.values, style, color=mark.colour, lw=mark.width, drawstyle=steps)[0]
+            return axes.plot(mark.x, mark.y, style, color=mark.colour, lw=mark.width, drawstyle=steps)[0]
         case Points():
-            times, values, lows, highs = mark.within(up)
-            axes.vlines(times, lows, highs, color=mark.colour, lw=0.8)
+            times, values = mark.x, mark.y.clip(up.low, up.high)
+            if mark.errors is not None:
+                axes.vlines(times, mark.y - mark.errors, mark.y + mark.errors, color=mark.colour, lw=0.8)
             marker, face = _MARKERS[mark.marker], "none" if mark.marker == "ring" else mark.colour
             return axes.plot(times, values, marker, color=mark.colour, mfc=face, ms=3.5, clip_on=False)[0]
 
