@@ -43,8 +43,8 @@ def _png(chart: Chart) -> bytes:
     height = _HEIGHT + _PANEL_HEIGHT * (len(chart.panels) - 1)
     document = (  # without `overflow` the chart would be clipped to its box, which doubles the time
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH + 2 * _MARGIN}" height="{height + 2 * _MARGIN}">'
-        f'<svg x="{_MARGIN}" y="{_MARGIN}" width="{_WIDTH}" height="{height}" overflow="visible" font-family="DejaVu Sans">'
-        f"{svg(chart, '', _WIDTH, height)}</svg></svg>"
+        f'<svg x="{_MARGIN}" y="{_MARGIN}" width="{_WIDTH}" height="{height}" overflow="visible">'
+        f'<g font-family="DejaVu Sans">{svg(chart, "", _WIDTH, height)}</g></svg></svg>'
     )
     return resvg_py.svg_to_bytes(
         document, width=_WIDTH_PX, background="white", font_files=[str(FONT)], skip_system_fonts=True
