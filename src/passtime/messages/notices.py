@@ -1,8 +1,12 @@
-"""Warnings that travel with a result, so that no fallback is silent."""
+"""Warnings that travel with a result, so that no fallback is silent. The entries of `catalogue` make them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Self
+
+Scalar = str | bool | int | float | None
 
 
 class Topic(StrEnum):
@@ -25,8 +29,24 @@ ROUTINE = (Topic.SESSION, Topic.MODEL)  # these ask for no attention
 
 @dataclass(frozen=True)
 class Notice:
+    """Programs read `code` and `values`. People read `text`, kept so that a stored forecast shows what it said.
+
+    Two notices that say the same are equal, even if their values differ in digits that the text does not show. A notice
+    stored before version 0.2.0 has no code and no values.
+    """
+
     topic: Topic
     text: str
+    code: str = ""
+    values: Mapping[str, Scalar] = field(default_factory=dict, compare=False)
+
+    def to_row(self) -> dict[str, str]:
+        """Four strings for a table, with the values as JSON."""
+        return {"topic": self.topic.value, "text": self.text, "code": self.code, "values": json.dumps(self.values)}
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, str]) -> Self:
+        return cls(Topic(row["topic"]), row["text"], row.get("code") or "", json.loads(row.get("values") or "{}"))
 
 
 def by_urgency(notices: Iterable[Notice]) -> list[Notice]:

@@ -16,6 +16,10 @@ def figure(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def probability_in_words(probability: float) -> str:
+    return "under 0.001" if probability < 0.001 else "over 0.999" if probability > 0.999 else f"{probability:.3f}"
+
+
 def is_in_milliseconds(correction_s: float, sigma_s: float) -> bool:
     """A laser target's correction, in seconds, would be a row of zeros."""
     return abs(correction_s) < 0.1 and sigma_s < 0.01
