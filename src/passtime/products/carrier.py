@@ -1,14 +1,13 @@
-"""Where to listen. A small satellite's oscillator is kilohertz off its nominal carrier, as every session measures."""
+"""The frequency to listen on. A small satellite's oscillator is kilohertz off nominal, and each session measures it."""
 
 from collections.abc import Collection, Sequence
+from statistics import median, median_high
 from typing import NamedTuple
-
-import numpy as np
 
 from passtime.lag.observation import Lag, Status
 
-LAST_SESSIONS = 5  # their median passes over two wrong ones, and follows a retuning from its third
-_SAME_SIGNAL = 1e-4  # of the carrier. No oscillator is further off, so that is another downlink
+LAST_SESSIONS = 5  # their median ignores two outliers, and follows a retuned transmitter from its third session
+_SAME_SIGNAL = 1e-4  # 100 ppm. No oscillator is further off, so anything beyond is another downlink
 
 
 class Carrier(NamedTuple):
@@ -22,27 +21,33 @@ class Carrier(NamedTuple):
 def carrier_at(station: str, lags: Sequence[Lag], set_aside: Collection[str], nominal_hz: float | None) -> Carrier:
     """The median of the last sessions. The station's own are preferred, since they hold its receiver's error too."""
     usable = [lag for lag in lags if lag.status != Status.REJECTED and lag.label not in set_aside]
-    heard = sorted((lag for lag in usable if "carrier_hz" in lag.terms), key=lambda lag: lag.end)
-    if not heard:
+    sessions = sorted((lag for lag in usable if "carrier_hz" in lag.terms), key=lambda lag: lag.end)
+    if not sessions:
         return Carrier(nominal_hz, f"The carrier is the nominal {_mhz(nominal_hz)}." if nominal_hz else "")
 
-    latest = sorted(lag.terms["carrier_hz"] for lag in heard[-LAST_SESSIONS:])
-    usual_hz = latest[len(latest) // 2]
-    same = [lag for lag in heard if abs(lag.terms["carrier_hz"] / (nominal_hz or usual_hz) - 1) < _SAME_SIGNAL]
-    if nominal_hz and not same:
+    # A value that was measured, and never the midpoint between two downlinks.
+    usual_hz = median_high(_carrier_hz(lag) for lag in sessions[-LAST_SESSIONS:])
+    expected_hz = nominal_hz or usual_hz
+    same_signal = [lag for lag in sessions if abs(_carrier_hz(lag) / expected_hz - 1) < _SAME_SIGNAL]
+    if nominal_hz and not same_signal:
         warning = (
             f"The sessions heard {_mhz(usual_hz)}, which is too far from frequency_hz to be the same signal, so the "
             f"frequencies rest on the nominal {_mhz(nominal_hz)}. If there is only one downlink, correct frequency_hz."
         )
         return Carrier(nominal_hz, warning=warning)
 
-    own = [lag for lag in same if lag.station == station] or same
-    last = ([lag for lag in own if lag.status == Status.OK] or own)[-LAST_SESSIONS:]
-    hz = float(np.median([lag.terms["carrier_hz"] for lag in last]))
+    preferred = [lag for lag in same_signal if lag.station == station] or same_signal
+    preferred = [lag for lag in preferred if lag.status == Status.OK] or preferred
+    last = preferred[-LAST_SESSIONS:]
+    hz = float(median(_carrier_hz(lag) for lag in last))
     offset = f", {abs(hz - nominal_hz):,.0f} Hz {'above' if hz > nominal_hz else 'below'} nominal" if nominal_hz else ""
-    sessions = "the one session" if len(last) == 1 else f"the last {len(last)} sessions"
+    which = "the one session" if len(last) == 1 else f"the last {len(last)} sessions"
     where = station if last[0].station == station else "other stations"
-    return Carrier(hz, f"The carrier is {_mhz(hz)}{offset}, by {sessions} at {where}.")
+    return Carrier(hz, f"The carrier is {_mhz(hz)}{offset}, by {which} at {where}.")
+
+
+def _carrier_hz(lag: Lag) -> float:
+    return lag.terms["carrier_hz"]
 
 
 def _mhz(hz: float) -> str:

@@ -18,7 +18,7 @@ ADDED = ("planned_time_utc", "correction_s", "sigma_s", "plan_id", "timing_warni
 
 
 class CommandList:
-    """A list that was corrected before goes by its `planned_time_utc`, so it is never corrected twice."""
+    """A table of commands. One that was corrected before is read by `planned_time_utc`, so it is not moved twice."""
 
     def __init__(self, text: Text) -> None:
         header = find_header(text, lambda names: "time_utc" in names)
@@ -40,6 +40,7 @@ class CommandList:
 def correct_commands(
     commands: CommandList, corrected: Corrected, made_from: Plan, plan_id: str, tolerance_s: float
 ) -> Export:
+    """The list with its times moved and the `ADDED` columns. A command from before the curve's start keeps its time."""
     table, planned, curve = commands.table, commands.planned, corrected.curve
     if not tolerance_s > 0:
         raise PasstimeError(f"The tolerance must be above 0 s, not {tolerance_s:g}.")
@@ -50,45 +51,34 @@ def correct_commands(
         raise table.error(int(np.argmax(beyond)), cause)
 
     covered = planned >= curve.times[0]
-    times, sigma = planned.copy(), np.full(len(planned), np.nan)
+    times, sigma_s = planned.copy(), np.full(len(planned), np.nan)
     if covered.any():
         times[covered] = curve.arrival(_on_plan(planned[covered], made_from, corrected.plan))
-        sigma[covered] = curve.sigma(times[covered])
-    doubtful, past = Z95 * sigma > tolerance_s, times <= corrected.as_of
-    flags = np.where(past, "already past", np.where(doubtful, f"uncertain by more than {tolerance_s:g} s", ""))
-    correction = [
-        f"{value:.3f}" if known else ""
-        for value, known in zip(np.round(times - planned, 3) + 0.0, covered, strict=True)
-    ]
-    added = (
-        _stamps(planned),
-        correction,
-        [f"{s:.3f}".replace("nan", "") for s in sigma],
-        [plan_id] * len(times),
-        flags,
-    )
+        sigma_s[covered] = curve.sigma(times[covered])
+    correction_s = np.where(covered, np.round(times - planned, 3) + 0.0, np.nan)  # adding zero turns -0.0 into 0.0
+    past = times <= corrected.as_of
+    uncertain = (Z95 * sigma_s > tolerance_s) & ~past
+    flags = np.select([past, uncertain], ["already past", f"uncertain by more than {tolerance_s:g} s"], "")
 
-    kept = zip(table.header.titles, table.keys, table.columns, strict=True)
-    columns = [
-        ("time_utc", _stamps(times)) if key == "time_utc" else (title, cells.to_pylist())
-        for title, key, cells in kept
-        if key not in ADDED
-    ]
+    columns: list[tuple[str, list[str]]] = []
+    for title, key, cells in zip(table.header.titles, table.keys, table.columns, strict=True):
+        if key == "time_utc":
+            columns.append((key, _stamps(times)))
+        elif key not in ADDED:
+            columns.append((title, cells.to_pylist()))
+    added = _stamps(planned), _seconds(correction_s), _seconds(sigma_s), [plan_id] * len(times), flags.tolist()
     columns += zip(ADDED, added, strict=True)
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(zip(*([title, *cells] for title, cells in columns), strict=True))
 
-    warnings = [
-        f"{rows.sum()} of the commands, from line {table.lines[rows][0]}, {state}."
-        for rows, state in (
-            (doubtful & ~past, f"are uncertain by more than {tolerance_s:g} s at 95 %"),
-            (past, "are already past"),
-        )
-        if rows.any()
-    ]
-    again = " The list was corrected before, so its planned times were used." * commands.was_corrected
-    origin = f"{made_from.orbit.file}, the orbit of {brief(made_from.epoch)}"
-    return Export(out.getvalue(), f"{count(len(times), 'command')}, made from {origin}.{again}", warnings)
+    warnings = []
+    for rows, state in ((uncertain, f"uncertain by more than {tolerance_s:g} s at 95 %"), (past, "already past")):
+        if rows.any():
+            warnings.append(f"{rows.sum()} of the commands, from line {table.lines[rows][0]}, are {state}.")
+    summary = (
+        f"{count(len(times), 'command')}, made from {made_from.orbit.file}, the orbit of {brief(made_from.epoch)}."
+    )
+    if commands.was_corrected:
+        summary += " The list was corrected before, so its planned times were used."
+    return Export(_csv(columns), summary, warnings)
 
 
 def _on_plan(times: Floats, old: Plan, new: Plan) -> Floats:
@@ -101,3 +91,16 @@ def _on_plan(times: Floats, old: Plan, new: Plan) -> Floats:
 
 def _stamps(times: Floats) -> list[str]:
     return [f"{stamp}Z" for stamp in to_datetime64(times)]
+
+
+def _seconds(values: Floats) -> list[str]:
+    return ["" if np.isnan(value) else f"{value:.3f}" for value in values]
+
+
+def _csv(columns: list[tuple[str, list[str]]]) -> str:
+    """The user's cells go out exactly as they came in."""
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(title for title, _ in columns)
+    writer.writerows(zip(*(cells for _, cells in columns), strict=True))
+    return out.getvalue()

@@ -15,22 +15,29 @@ from passtime.timescale import DAY, Instant, brief
 
 @dataclass(frozen=True, kw_only=True)
 class Corrected:
+    """The plan, the curve of the lag behind it, and the passes that follow from the two."""
+
     satellite: str
     as_of: Instant
     days: float
     plan: Plan
     curve: Curve
     passes: pd.DataFrame
-    labels: Mapping[str, Any] = field(default_factory=dict)  # what is known of its identity beyond the plan's file
+    labels: Mapping[str, Any] = field(default_factory=dict)  # fields of `Orbit` that the plan's file may lack
 
     @property
     def identity(self) -> Orbit:
         """The plan's orbit, under the names and numbers that an export gives it."""
-        return replace(self.plan.orbit, **{"name": self.plan.orbit.name or self.satellite, **self.labels})
+        labels: dict[str, Any] = {"name": self.plan.orbit.name or self.satellite, **self.labels}
+        return replace(self.plan.orbit, **labels)
+
+    def end(self, days: float | None = None) -> Instant:
+        """The end of a product of so many days, or of the forecast if that comes sooner."""
+        return self.as_of + min(days or self.days, self.days) * DAY
 
     def path(self, days: float | None = None, margin_s: float = 0.0) -> Ephemeris:
-        end = self.as_of + min(days or self.days, self.days) * DAY
-        return self.curve.path(self.plan, self.as_of - margin_s, end + margin_s)
+        """The corrected orbit from `as_of` to `end(days)`, with a margin on either side."""
+        return self.curve.path(self.plan, self.as_of - margin_s, self.end(days) + margin_s)
 
     @property
     def provenance(self) -> str:
@@ -38,6 +45,8 @@ class Corrected:
 
 
 class Export(NamedTuple):
+    """The text of a product's file, and what to tell the user about it."""
+
     content: str
     summary: str
     warnings: Sequence[str] = ()

@@ -27,30 +27,36 @@ _CPF_TOLERANCE_M = 0.01
 
 
 def epoch_of_elements(as_of: Instant) -> Instant:
+    """The latest time up to `as_of` that a TLE holds without rounding."""
     return float(from_posix(Posix(to_posix(as_of) // _TLE_TICK_S * _TLE_TICK_S)))
 
 
 def _fitted(corrected: Corrected, days: float | None) -> tuple[Elements, float, str]:
-    """The elements, the rate of their mean motion, and a sentence on the fit."""
-    orbit, path = corrected.identity, corrected.path(days or FIT_DAYS, margin_s=HOUR)
-    epoch = epoch_of_elements(corrected.as_of)
-    end = min(corrected.as_of + min(days or FIT_DAYS, corrected.days) * DAY, path.end)
+    """SGP4 elements that fit the corrected orbit, the rate of their mean motion in rev/day², and a sentence on the fit.
+
+    The rate follows from Kepler's third law: ṅ = −(3/2) n ȧ / a.
+    """
+    days = days or FIT_DAYS
+    orbit, path = corrected.identity, corrected.path(days, margin_s=HOUR)
+    epoch, end = epoch_of_elements(corrected.as_of), min(corrected.end(days), path.end)
+    revolutions, _ = corrected.plan.revolutions(epoch - corrected.curve.lag(np.array([epoch])))
     elements = replace(
         fit_elements(path, epoch, end),
         name=orbit.name,
         catalogue_number=orbit.catalogue_number,
         designator=orbit.designator,
-        revolution=max(int(corrected.plan.revolutions(epoch - corrected.curve.lag(np.array([epoch])))[0][0]), 0),
+        revolution=max(int(revolutions[0]), 0),
         is_export=True,
     )
-    flown = analytical.propagate(elements, 0, int((end - epoch) // 60))
-    apart_m, late_s = norm(flown.position_m - path.position(flown.times)), path.lag_of(flown.times, flown.position_m)
-    sinking = float(analytical.decay_rate(elements, flown.times)[0]) / elements.shape()[0]
+    fitted = analytical.propagate(elements, 0, int((end - epoch) // MINUTE))
+    apart_m = norm(fitted.position_m - path.position(fitted.times))
+    late_s = path.lag_of(fitted.times, fitted.position_m)
+    relative_decay_per_s = float(analytical.decay_rate(elements, fitted.times)[0]) / elements.shape()[0]
     summary = (
         f"Fitted from {brief(epoch)} to {brief(end)} with an error of {rms(apart_m):.0f} m RMS; "
         f"along the track {rms(late_s):.3f} s RMS, and {np.abs(late_s).max():.3f} s at worst."
     )
-    return elements, -1.5 * elements.mean_motion_rev_day * sinking * DAY, summary
+    return elements, -1.5 * elements.mean_motion_rev_day * relative_decay_per_s * DAY, summary
 
 
 def tle(corrected: Corrected, days: float | None = None) -> Export:
@@ -65,7 +71,7 @@ def tle(corrected: Corrected, days: float | None = None) -> Export:
 
 def omm(corrected: Corrected, days: float | None = None, form: Form = "kvn") -> Export:
     elements, rate, summary = _fitted(corrected, days)
-    warnings = _unknown("OMM", catalogue_number=elements.catalogue_number, designator=elements.designator)
+    warnings = _placeholder_warnings("OMM", catalogue_number=elements.catalogue_number, designator=elements.designator)
     return Export(write_omm(elements, rate, corrected.as_of, [corrected.provenance, summary], form), summary, warnings)
 
 
@@ -76,37 +82,43 @@ def oem(corrected: Corrected, days: float | None = None) -> Export:
 
 
 def cpf(corrected: Corrected, days: float | None = None) -> Export:
-    path, of = corrected.path(days, margin_s=HOUR / 2), corrected.identity
+    path, orbit = corrected.path(days, margin_s=HOUR / 2), corrected.identity
     ticks = _CPF_STEP_S * np.arange(np.ceil(to_posix(path.start) / _CPF_STEP_S), to_posix(path.end) / _CPF_STEP_S)
     times = from_posix(ticks)
-    warnings = _unknown("CPF", catalogue_number=of.catalogue_number, designator=ilrs_id(of.designator), sic=of.sic)
+    warnings = _placeholder_warnings(
+        "CPF", catalogue_number=orbit.catalogue_number, designator=ilrs_id(orbit.designator), sic=orbit.sic
+    )
     # Readers disagree about the times after a leap second, so the file keeps to the forecast's side of one.
-    is_kept = np.abs(times - ticks - (corrected.as_of - to_posix(corrected.as_of))) < 0.5
+    utc_offset_s = corrected.as_of - to_posix(corrected.as_of)  # it grows by one at a leap second
+    is_kept = np.abs(times - ticks - utc_offset_s) < 0.5
     if not is_kept[-1]:
         warnings.append(f"The CPF ends at the leap second after {brief(times[is_kept][-1])}. Run again after it.")
-    if len(times := times[is_kept]) < 2 * POINTS:
+    times = times[is_kept]
+    if len(times) < 2 * POINTS:
         raise PasstimeError(f"The corrected orbit ends at {brief(path.end)}, which is too soon for a CPF.")
     position = path.position(times).round(3)
 
-    between = times[POINTS:-POINTS] + _CPF_STEP_S / 2
-    apart_m = norm(lagrange(times, position)(between) - path.position(between))
-    if len(rough := between[apart_m > _CPF_TOLERANCE_M]):
+    midpoints = times[POINTS:-POINTS] + _CPF_STEP_S / 2  # where a reader's interpolation is worst
+    apart_m = norm(lagrange(times, position)(midpoints) - path.position(midpoints))
+    rough = midpoints[apart_m > _CPF_TOLERANCE_M]
+    if len(rough):
         warnings.append(
             f"A CPF cannot hold a burn or a join, so from about {brief(rough[0])} it interpolates up to "
             f"{apart_m.max():.3g} m off the forecast, for {len(rough)} minutes in all."
         )
     summary = f"{len(times):,} positions from {brief(times[0])} to {brief(times[-1])}."
-    return Export(write_cpf(times, position, of, corrected.as_of, [corrected.provenance]), summary, warnings)
+    return Export(write_cpf(times, position, orbit, corrected.as_of, [corrected.provenance]), summary, warnings)
 
 
-def _unknown(product: str, **labels: object) -> list[str]:
+def _placeholder_warnings(product: str, **labels: object) -> list[str]:
     lacking = " and ".join(name for name, value in labels.items() if not value)
     warning = f"The {product} has a placeholder for what no orbit file gives. Set {lacking} in passtime.toml."
     return [warning] if lacking else []
 
 
 def polynomial(corrected: Corrected, days: float | None = None) -> Export:
-    end = min(corrected.as_of + min(days or corrected.days, corrected.days) * DAY, corrected.curve.times[-1])
+    """A cubic of the lag in days from `as_of`, by weighted least squares."""
+    end = min(corrected.end(days), corrected.curve.times[-1])
     times = np.linspace(corrected.as_of, end, 500)
     elapsed, lag = (times - corrected.as_of) / DAY, corrected.curve.lag(times)
     # The near days are known best, and are fitted most closely.

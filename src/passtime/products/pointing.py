@@ -1,12 +1,11 @@
-"""Target designations: where to point, and on what frequencies to listen and to send, through each corrected pass."""
+"""The pointing table: where to point, and on what frequencies to listen and to send, through each corrected pass."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from passtime import limits
 from passtime.arrays import Floats
@@ -26,10 +25,19 @@ from passtime.products.mount import Mount, Steering, steer
 from passtime.timescale import HOUR, Instant, brief, from_posix, to_posix
 
 _COLUMNS = (
-    *("station", "revolution", "time_utc", "azimuth_deg", "elevation_deg", "range_m", "range_rate_m_s"),
-    *("frequency_hz", "lost_s", "pass_id", "uplink_hz", "time_of_flight_s"),
+    "station",
+    "revolution",
+    "time_utc",
+    "azimuth_deg",
+    "elevation_deg",
+    "range_m",
+    "range_rate_m_s",
+    "frequency_hz",
+    "lost_s",
+    "pass_id",
+    "uplink_hz",
+    "time_of_flight_s",
 )
-_TEXT = ("station", "pass_id")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +48,7 @@ class Antenna:
     mount: Mount
     refraction: Refraction
     carrier: Carrier
-    uplink_hz: float | None  # that the satellite listens on
+    uplink_hz: float | None  # the frequency that the satellite listens on
 
 
 class Designations(NamedTuple):
@@ -60,24 +68,25 @@ def require_step(step_s: float) -> None:
 
 
 def designate(path: Ephemeris, antenna: Antenna, start: Instant, end: Instant, step_s: float) -> Designations:
-    first = float(from_posix(np.ceil(to_posix(start) / step_s) * step_s))  # on the clock's own ticks
+    """Look angles and frequencies through one pass. The Doppler shift is to first order: received = sent (1 − ṙ/c)."""
+    first = float(from_posix(np.ceil(to_posix(start) / step_s) * step_s))  # a whole number of steps in UTC
     times = first + step_s * np.arange((end - first) // step_s + 1)
     site = antenna.station.site(times)
     seen = look(site, *path.state(times))
-    raised = 0 if antenna.refraction == "none" else bending_deg(site, seen.elevation_deg, antenna.refraction)
-    shift = 1 - seen.range_rate_m_s / LIGHT_M_S
+    bending = 0 if antenna.refraction == "none" else bending_deg(site, seen.elevation_deg, antenna.refraction)
+    doppler = 1 - seen.range_rate_m_s / LIGHT_M_S
     return Designations(
         times=times,
-        steering=steer(antenna.mount, seen.azimuth_deg, seen.elevation_deg + raised, step_s),
+        steering=steer(antenna.mount, seen.azimuth_deg, seen.elevation_deg + bending, step_s),
         range_m=seen.range_m,
         range_rate_m_s=seen.range_rate_m_s,
-        frequency_hz=(antenna.carrier.hz or np.nan) * shift,
-        uplink_hz=(antenna.uplink_hz or np.nan) / shift,
+        frequency_hz=(antenna.carrier.hz or np.nan) * doppler,
+        uplink_hz=(antenna.uplink_hz or np.nan) / doppler,
     )
 
 
 def time_of_flight_s(path: Ephemeris, antenna: Antenna, times: Floats) -> Floats:
-    """There and back, of a pulse that leaves at each time. It is the model that ranges are fitted with."""
+    """The round trip of a pulse that leaves at each time, by the same model that ranges are fitted with."""
     link = Link(two_way=True, time_tag="transmit", refraction=antenna.refraction)
     return 2 * predict(Kind.RANGE, link, times, antenna.station, path, Offset()) / LIGHT_M_S
 
@@ -90,36 +99,43 @@ def pointing(corrected: Corrected, antennas: Sequence[Antenna], step_s: float = 
     if (los - aos).sum() / step_s > limits.POINTING_ROWS:
         raise PasstimeError(f"That is more than the limit of {limits.POINTING_ROWS:,} rows. Take a longer step.")
 
-    path, parts = corrected.path(margin_s=HOUR), defaultdict(list)
-    warnings = [antenna.carrier.warning for antenna in antennas if antenna.carrier.warning][:1]
-    for name, revolution, id, rise, fall in zip(
-        passes.station, passes.revolution, passes.pass_id, aos, los, strict=True
-    ):
-        antenna = by_name[name]
-        made = designate(path, antenna, rise, fall, step_s)
-        rows, azimuth, elevation, lost_s = made.steering
-        times = made.times[rows]
-        columns = {
-            "station": np.full(len(times), name, dtype=object),
-            "revolution": np.full(len(times), revolution),
-            "time_utc": times,
-            "azimuth_deg": azimuth,
-            "elevation_deg": elevation,
-            **{key: getattr(made, key)[rows] for key in ("range_m", "range_rate_m_s", "frequency_hz", "uplink_hz")},
-            "lost_s": np.full(len(times), float(lost_s)),
-            "pass_id": np.full(len(times), id, dtype=object),
-            "time_of_flight_s": time_of_flight_s(path, antenna, times),
-        }
-        for key, values in columns.items():
-            parts[key].append(values)
-        if lost_s:
-            warnings.append(f"{name}, {brief(rise)}: {antenna.mount.loses(lost_s)}")
+    path, parts = corrected.path(margin_s=HOUR), []
+    # Every antenna has the same sessions and nominal carrier, so they all give the same warning.
+    warnings = list(dict.fromkeys(antenna.carrier.warning for antenna in antennas if antenna.carrier.warning))
+    for row, start, end in zip(passes.itertuples(), aos, los, strict=True):
+        antenna = by_name[row.station]
+        made = designate(path, antenna, start, end, step_s)
+        parts.append(_columns_of_pass(path, antenna, made, row.revolution, row.pass_id))
+        if made.steering.lost_s:
+            warnings.append(f"{row.station}, {brief(start)}: {antenna.mount.loses(made.steering.lost_s)}")
 
-    unknown = {
-        "frequency_hz": not any(antenna.carrier.hz for antenna in antennas),
-        "uplink_hz": not any(antenna.uplink_hz for antenna in antennas),
-    }
-    whole = {key: np.concatenate(parts[key] or [np.empty(0)]) for key in _COLUMNS if not unknown.get(key)}
-    table = frame(**whole | {key: pd.array(whole[key], dtype="str") for key in _TEXT})
+    columns = {name: np.concatenate([part[name] for part in parts]) if parts else np.empty(0) for name in _COLUMNS}
+    if not any(antenna.carrier.hz for antenna in antennas):
+        del columns["frequency_hz"]
+    if not any(antenna.uplink_hz for antenna in antennas):
+        del columns["uplink_hz"]
+    table = frame(**columns).astype({"station": "str", "pass_id": "str"})
     origins = dict.fromkeys(antenna.carrier.origin for antenna in antennas if antenna.carrier.origin)
     return Export(to_csv(table), " ".join([f"{len(table):,} rows for {len(passes)} passes.", *origins]), warnings)
+
+
+def _columns_of_pass(
+    path: Ephemeris, antenna: Antenna, made: Designations, revolution: int, pass_id: str
+) -> dict[str, NDArray[Any]]:
+    """The rows that the mount can reach."""
+    steering, reachable = made.steering, made.steering.reachable
+    times = made.times[reachable]
+    return {
+        "station": np.full(len(times), antenna.station.name, dtype=object),
+        "revolution": np.full(len(times), revolution),
+        "time_utc": times,
+        "azimuth_deg": steering.azimuth_deg,
+        "elevation_deg": steering.elevation_deg,
+        "range_m": made.range_m[reachable],
+        "range_rate_m_s": made.range_rate_m_s[reachable],
+        "frequency_hz": made.frequency_hz[reachable],
+        "lost_s": np.full(len(times), float(steering.lost_s)),
+        "pass_id": np.full(len(times), pass_id, dtype=object),
+        "uplink_hz": made.uplink_hz[reachable],
+        "time_of_flight_s": time_of_flight_s(path, antenna, times),
+    }

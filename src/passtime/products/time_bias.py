@@ -12,13 +12,15 @@ from passtime.timescale import HOUR, brief
 
 
 def time_bias(corrected: Corrected, against: Plan, station: str | None = None) -> Export:
-    """The lag at each culmination. Positive is late."""
+    """The lag behind the plan `against` at each culmination. Positive is late."""
     passes = corrected.passes if station is None else corrected.passes[corrected.passes.station == station]
     times, warnings = instants(passes.culmination_utc), []
     first, last = against.tabulated_span or (-np.inf, np.inf)
     is_covered = (times >= first) & (times <= last)
-    lag_s, sigma_s = (np.where(is_covered, of(times), np.nan) for of in (corrected.curve.lag, corrected.curve.sigma))
-    if against is not corrected.plan and len(covered := times[is_covered]):
+    lag_s = np.where(is_covered, corrected.curve.lag(times), np.nan)
+    sigma_s = np.where(is_covered, corrected.curve.sigma(times), np.nan)
+    if against is not corrected.plan and is_covered.any():
+        covered = times[is_covered]
         position = corrected.path(margin_s=HOUR).position(covered)
         lag_s[is_covered] = against.cover(covered[0], covered[-1], spare_s=HOUR).lag_of(covered, position)
     if not is_covered.all():
@@ -32,6 +34,8 @@ def time_bias(corrected: Corrected, against: Plan, station: str | None = None) -
         orbit=against.orbit.file,
     )
     summary = f"{count(len(table), 'pass', 'passes')} against {against.orbit.file}. Positive is late."
-    for row in table.dropna(subset="time_bias_ms")[:1].itertuples():
-        summary += f" The next is {row.time_bias_ms:+.2f} ms, ± {Z95 * row.sigma_ms:.2f} ms at 95 %."
+    known = table.dropna(subset="time_bias_ms")
+    if len(known):
+        coming = known.iloc[0]
+        summary += f" The next is {coming.time_bias_ms:+.2f} ms, ± {Z95 * coming.sigma_ms:.2f} ms at 95 %."
     return Export(to_csv(table), summary, warnings)
