@@ -1,10 +1,10 @@
 """A file's text, however it was saved, and the means to complain about one line of it."""
 
-import codecs
 import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,8 @@ from passtime.errors import InputError, quote
 from passtime.formats.archives import unpack
 from passtime.measurements.tracks import Remark
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "cp1251", "cp1252", "latin_1"]
 _SPACES = "\u00a0\u2007\u2009\u202f"
-_CYRILLIC_WORD = rb"(?<![A-Za-z])[\xc0-\xff][\xa8\xaa\xaf\xb2\xb3\xb4\xb8\xba\xbf-\xff]+"
 _FENCED = re.compile(r"```\w*(\n.*\n)```\n*", re.DOTALL)
 _INVISIBLE = "\ufeff\u200b\x1a"
 
@@ -30,7 +24,6 @@ _INVISIBLE = "\ufeff\u200b\x1a"
 class Text:
     name: str  # as it appears in messages
     content: str  # with `\n` for every line end
-    encoding: str = "utf-8"
     remarks: list[Remark] = field(default_factory=list, compare=False)
 
     def remark(self, line: int | None, cause: str) -> None:
@@ -119,11 +112,7 @@ def decode(data: bytes, name: str) -> Text:
 
 def plain_text(data: bytes, name: str) -> Text:
     _require_line_ends(data, name)
-    encoding = _encoding(data)
-    try:
-        content = data.decode(encoding)
-    except UnicodeDecodeError:
-        raise InputError(name, None, f"it is not whole {encoding} text. Was it cut short?") from None
+    content = _characters(data, name)
     if "\0" in content:
         raise InputError(name, content.count("\n", 0, content.index("\0")) + 1, "it holds binary data, not text.")
     content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -133,7 +122,7 @@ def plain_text(data: bytes, name: str) -> Text:
         content = fenced[1]
     if content.count("\n") > limits.LINES:
         raise InputError(name, None, f"it has more than the limit of {limits.LINES:,} lines. Split it.")
-    return Text(name, content, encoding)
+    return Text(name, content)
 
 
 def _require_line_ends(data: bytes, name: str) -> None:
@@ -145,21 +134,16 @@ def _require_line_ends(data: bytes, name: str) -> None:
         start = last + 1
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 4 > 8 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        # Cyrillic words are runs of high bytes; western accents come one at a time among Latin letters.
-        runs, lone = (len(re.findall(p, data[: 2**20])) for p in (_CYRILLIC_WORD, rb"[A-Za-z][\xc0-\xff]"))
-        encoding = "cp1251" if runs > lone else "cp1252"
-        return encoding if "\ufffd" not in data.decode(encoding, "replace") else "latin-1"
-    return "utf-8"
+def _characters(data: bytes, name: str) -> str:
+    """Valid UTF-8 is not left to detection, which takes some short files with one accent for a Windows code page."""
+    if b"\0" not in data:  # UTF-16 with no byte-order mark can be valid UTF-8 too
+        with suppress(UnicodeDecodeError):
+            return data.decode()
+    from charset_normalizer import from_bytes
+
+    # With no threshold, a serial port's log is read in spite of the noise between its sentences.
+    match = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
+    return str(match)  # there is always one, since any bytes are Latin-1
 
 
 def too_long(name: str, line: int) -> InputError:

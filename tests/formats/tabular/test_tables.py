@@ -71,7 +71,7 @@ def test_an_ordinary_file_reads_like_the_clean_one(how):
         (CLEAN.replace("1200000.25", "12OOOOO"), r":3: range_m: .*is not a number"),
         (CLEAN.replace("1200000.25", "1200000,25"), r":3: .*decimal commas"),
         (CLEAN.replace("range_m", "range"), r':1: .*Did you mean "range_m"'),
-        (CLEAN.replace("04-18T10:15:27", "02-30T10:15:27"), r":4: .*no day 30 of month 2"),
+        (CLEAN.replace("04-18T10:15:27", "02-30T10:15:27"), r':4: time_utc: "2024-02-30" .*day .*range'),
         (CLEAN.replace(HEADER, f"{HEADER}\nUTC,km,"), r':2: range_m: "km" is not a number'),
         (CLEAN.replace(",Полтава", " km,Полтава"), r":2: range_m: .*is not a number"),
         ("PK\x03\x04", r": the zip file is damaged"),

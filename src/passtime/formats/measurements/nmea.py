@@ -2,10 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from operator import xor
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,11 +16,11 @@ from passtime.timescale import DAY, MINUTE, from_posix
 
 SIGNATURE = re.compile(r"\$[A-Z]{2}(GGA|GNS|RMC|ZDA),[\d.]*,")
 # A logger may put its own time before a sentence, and a cut line runs into the next one.
-_SENTENCE = re.compile(r"\$([A-Z]{2}(GGA|GNS|RMC|ZDA),[^$*\s\"]*)(?:\*([0-9A-Fa-f]{2}))?")
-_CLOCK = re.compile(r"([01]\d|2[0-3])([0-5]\d)((?:[0-5]\d|60)(?:\.\d*)?)", re.ASCII)
-_ANGLE = re.compile(r"(\d{0,3})([0-5]\d(?:\.\d*)?)", re.ASCII)
-_MEASURED = {"GGA": "12345", "GNS": "ADPRF"}  # the others are no fix, dead reckoning, typed in or simulated
-_NOWHERE = (math.nan,) * 3
+_SENTENCE = re.compile(r"(\$[A-Z]{2}(?:GGA|GNS|RMC|ZDA),[^$*\s\"]*)(?:\*([0-9A-Fa-f]{2}))?")
+# GGA's qualities and GNS's modes of a measured fix. The others are no fix, dead reckoning, typed in or simulated.
+_MEASURED = frozenset("12345ADPRF")
+_LEAP_SECOND = re.compile(r"235960(\.[0-9]*)?")
+_GARBLED = "sentences that are cut short or garbled are left out."
 
 
 class _Reading(NamedTuple):
@@ -30,68 +28,80 @@ class _Reading(NamedTuple):
     minute: int  # of the day
     second: float
     day: float = math.nan  # since 1970, in a sentence that gives the date
-    place: tuple[float, ...] = _NOWHERE  # in radians, and metres above the ellipsoid
+    latitude_deg: float = math.nan
+    longitude_deg: float = math.nan
+    height_m: float = math.nan  # above the ellipsoid
 
 
 def read_nmea(text: Text) -> list[Track]:
-    readings = list[_Reading]()
-    for line, kind, fields in _sentences(text):
+    readings = []
+    for line, message in _messages(text):
         try:
-            readings += _reading(text, line, kind, fields)
-        except (ValueError, IndexError):
-            text.remark(line, "sentences that are cut short or garbled are left out.")
-    rows = np.array([(*each[:4], *each.place) for each in readings]).reshape(-1, 7)
-    lines, minute, second, day = rows[:, :4].T
-    position, is_date = from_geodetic(*rows[:, 4:].T), np.isfinite(day)
+            if _knows_the_time(message):
+                readings.append(_reading(text, line, message))
+        except (AttributeError, TypeError, ValueError):  # pynmeagps omits a missing field, and empties a garbled one
+            text.remark(line, _GARBLED)
+    lines, minute, second, day, latitude, longitude, height = np.array(readings).reshape(-1, len(_Reading._fields)).T
+    position = from_geodetic(np.radians(latitude), np.radians(longitude), height)
+    is_date, sound = np.isfinite(day), in_orbit(position)
     if is_date.all():
         raise text.error(None, "no sound GGA or GNS sentence gives a time and a height. Log those too.")
-    if not (sound := in_orbit(position)).any():
+    if not sound.any():
         raise text.error(int(lines[~is_date][0]), f"no sentence holds a fix above {LOWEST_M / 1000:.0f} km.")
     if not is_date.any():
         raise text.error(
             int(lines[0]), "GGA has no date, and no valid RMC or ZDA sentence gives it. Log one of those too."
         )
-    # The seconds are added last, so that 23:59:60 is the leap second.
-    times = from_posix(_days(minute * MINUTE + second, day, sound | is_date) * DAY + minute * MINUTE) + second
+    days = _days(minute * MINUTE + second, day, sound | is_date)
+    times = from_posix(days * DAY + minute * MINUTE) + second  # in this order, 23:59:60 is the leap second
     return as_tracks(text, times[~is_date], position[~is_date], lines[~is_date].astype(int), sound[~is_date])
 
 
-def _sentences(text: Text) -> Iterator[tuple[int, str, list[str]]]:
-    """Where most sentences have a checksum, one that lacks it was cut short."""
-    found = [(line, m[1], m[2], m[3]) for line, words in text.lines() for m in _SENTENCE.finditer(words)]
-    are_checked = sum(checksum is not None for *_, checksum in found) >= len(found) / 2
-    for line, body, kind, checksum in found:
-        if reduce(xor, body.encode()) == int(checksum, 16) if checksum else not are_checked:
-            yield line, kind, body.split(",")
-        else:
+def _messages(text: Text) -> Iterator[tuple[int, Any]]:
+    """Each sentence's line and its `NMEAMessage`. Where most have a checksum, one that lacks it was cut short."""
+    import pynmeagps  # type: ignore[import-untyped]
+
+    found = [(line, *sentence) for line, content in text.lines() for sentence in _SENTENCE.findall(content)]
+    most_have_one = sum(bool(checksum) for _, _, checksum in found) >= len(found) / 2
+    for line, body, checksum in found:
+        validate = pynmeagps.VALCKSUM if checksum or most_have_one else pynmeagps.VALNONE
+        try:
+            yield line, pynmeagps.NMEAReader.parse(f"{body}*{checksum}".encode(), validate=validate)
+        except pynmeagps.NMEAParseError:
             text.remark(line, "sentences whose checksum is wrong or missing are left out.")
+        except pynmeagps.NMEATypeError:
+            text.remark(line, _GARBLED)
 
 
-def _reading(text: Text, line: int, kind: str, fields: Sequence[str]) -> list[_Reading]:
-    """Nothing for a sentence in which the receiver does not yet know the time."""
-    if not fields[1] or (kind == "RMC" and fields[2] != "A") or (kind == "ZDA" and not fields[2].strip("0")):
-        return []
-    if not (clock := _CLOCK.fullmatch(fields[1])):
-        raise ValueError
-    when = line, 60 * int(clock[1]) + int(clock[2]), float(clock[3])
-    if kind == "ZDA":
-        return [_Reading(*when, day=day_number(int(fields[4]), int(fields[3]), int(fields[2])))]
-    if kind == "RMC":
-        day, month, year = (int(fields[9][at : at + 2]) for at in (0, 2, 4))
-        return [_Reading(*when, day=day_number(year + (1900 if year >= 80 else 2000), month, day))]
-    if set(fields[6]).isdisjoint(_MEASURED[kind]) or not fields[9]:
-        return [_Reading(*when)]
-    if not (separation := fields[11 if kind == "GGA" else 10]):
+def _knows_the_time(message: Any) -> bool:
+    if not message.payload[0]:
+        return False
+    if message.msgID == "RMC":
+        return bool(message.status == "A")
+    if message.msgID == "ZDA":
+        return bool(message.day)
+    return True
+
+
+def _reading(text: Text, line: int, message: Any) -> _Reading:
+    clock = message.payload[0]  # hhmmss.ss
+    if _LEAP_SECOND.fullmatch(clock):  # which pynmeagps cannot hold
+        when = line, 23 * 60 + 59, float(clock[4:])
+    else:
+        when = line, 60 * message.time.hour + message.time.minute, message.time.second + message.time.microsecond / 1e6
+    if message.msgID == "ZDA":
+        return _Reading(*when, day=day_number(message.year, message.month, message.day))
+    if message.msgID == "RMC":
+        return _Reading(*when, day=day_number(message.date.year, message.date.month, message.date.day))
+    mode = str(message.quality) if message.msgID == "GGA" else message.posMode
+    if _MEASURED.isdisjoint(mode) or message.alt == "":
+        return _Reading(*when)
+    if message.sep == "":
         text.remark(line, "the geoid's separation is not given, so the heights are taken as above the ellipsoid.")
-    if not abs(height_m := float(fields[9]) + float(separation or 0)) < 1e30:
+    height_m = message.alt + (message.sep or 0.0)
+    if not abs(height_m) < 1e30 or message.NS not in ("N", "S") or message.EW not in ("E", "W"):
         raise ValueError
-    return [_Reading(*when, place=(_angle(fields[2], fields[3], "NS"), _angle(fields[4], fields[5], "EW"), height_m))]
-
-
-def _angle(word: str, side: str, sides: str) -> float:
-    if not (match := _ANGLE.fullmatch(word)):
-        raise ValueError
-    return math.radians(int(match[1] or 0) + float(match[2]) / 60) * (1, -1)[list(sides).index(side)]
+    return _Reading(*when, latitude_deg=float(message.lat), longitude_deg=float(message.lon), height_m=height_m)
 
 
 def _days(clock_s: Floats, dates: Floats, trusted: Bools) -> Floats:

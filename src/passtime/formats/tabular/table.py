@@ -1,5 +1,6 @@
 """Delimited tables as people save them: any separator, title rows, empty rows, headers in any case."""
 
+import calendar
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +18,7 @@ from passtime.errors import InputError
 from passtime.formats.tabular.columns import key, names_its_scale
 from passtime.formats.tabular.numbers import decimal_mark, parse_number
 from passtime.formats.text import Text, too_long
-from passtime.formats.times import MONTHS, YEARS, order_shown_by, parse_time
+from passtime.formats.times import YEARS, order_shown_by, parse_time
 from passtime.timescale import from_datetime64
 
 _TITLE_LINES = 60
@@ -27,7 +28,7 @@ _UNITS = ("m/s", "km/s", "s", "ms", "m", "km", "hz", "khz", "mhz", "ghz", "deg",
 _UNIT_KEYS = {"", "utc", *map(key, _UNITS)}
 _FOOTER_ROWS = 30
 _TOTAL = r"(?i)^\W*(grand |sub-?)?(totals?|sum|average|avg|mean|median|count|min(imum)?|max(imum)?)\b"
-_DATE_WORDS = (*MONTHS, "monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "utc", "gmt")
+_DATE_WORDS = [name.lower() for name in (*calendar.month_name[1:], *calendar.day_name, "UTC", "GMT")]
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _DECIMAL_COMMA = r"^[-+−\s\d.:/T]*\d,\d[-+\s\d:EeZ]*$"
 
