@@ -61,11 +61,11 @@ def lag_chart(
         Band(x=times, low=lag_s - interval_s, high=lag_s + interval_s, colour=BLUE, label="95 % interval"),
         Line(x=times, y=lag_s, colour=BLUE, label="fit and forecast"),
     ]
-    groups: dict[_LagGroup, list[Lag]] = {group: [] for group in _LAG_STYLES}
+    groups: dict[_LagGroup, list[tuple[Instant, float, float]]] = {group: [] for group in _LAG_STYLES}
     for lag in lags:
-        if lag.status != Status.REJECTED and lag.time >= curve.times[0]:
-            groups[_group_of(lag, set_aside)].append(lag)
-    marks += [_lag_points(group, members) for group, members in groups.items() if members]
+        if lag.status != Status.REJECTED and (time := lag.time) >= curve.times[0]:
+            groups[_group_of(lag, set_aside)].append((time, lag.lag_s - lag.bias_s, Z95 * lag.sigma_s))
+    marks += [_lag_points(group, rows) for group, rows in groups.items() if rows]
     return Chart(panels=(Panel(label="lag, s (late is up)", marks=tuple(marks), zero_line=True),), now=as_of)
 
 
@@ -77,17 +77,11 @@ def _group_of(lag: Lag, set_aside: Sequence[str]) -> _LagGroup:
     return "earlier orbit" if lag.kind == LagKind.ORBIT else "session"
 
 
-def _lag_points(group: _LagGroup, lags: Sequence[Lag]) -> Points:
+def _lag_points(group: _LagGroup, rows: Sequence[tuple[Instant, float, float]]) -> Points:
+    times, lag_s, interval_s = np.array(rows).T
     colour, marker = _LAG_STYLES[group]
-    return Points(
-        x=np.array([lag.time for lag in lags]),
-        y=np.array([lag.lag_s - lag.bias_s for lag in lags]),
-        errors=np.array([Z95 * lag.sigma_s for lag in lags]),
-        colour=colour,
-        marker=marker,
-        label=group,
-        sets_scale=group != "set aside",
-    )
+    sets_scale = group != "set aside"
+    return Points(x=times, y=lag_s, errors=interval_s, colour=colour, marker=marker, label=group, sets_scale=sets_scale)
 
 
 def weather_chart(weather: Weather, start: Instant, end: Instant, as_of: Instant) -> Chart:

@@ -58,7 +58,7 @@ def svg(chart: Chart, description: str, width: int = WIDTH, height: int = HEIGHT
     """The legend has rows of its own above the panels, so it covers nothing."""
     y_axes = chart.y_axes()
     longest_label = max(len(label) for axis in y_axes for label in axis.labels)
-    left = _LINE_HEIGHT + 2 * _TICK_LENGTH + _LETTER_WIDTH * longest_label + 20
+    left = _LINE_HEIGHT + 2 * _TICK_LENGTH + _LETTER_WIDTH * longest_label + 45
     legend, top = _legend(chart.legend(), left, width)
     bottom = height - _TICK_LENGTH - _LINE_HEIGHT * (2 if chart.x_label else 1)
     x_scale = _Scale(chart.x_axis(), left, width - 30)
