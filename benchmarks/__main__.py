@@ -7,7 +7,7 @@ import platform
 
 from benchmarks.measuring import run
 
-SPEED = ("passes", "steps", "fleet", "large_fleet", "catalogue", "ageing", "kills")
+SPEED = ("one_satellite", "real_fleet", "passes", "steps", "fleet", "large_fleet", "catalogue", "ageing", "kills")
 ACCURACY = (
     "newest_tle",
     "together",

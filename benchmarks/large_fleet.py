@@ -1,7 +1,4 @@
-"""the second day of 1,500 different satellites beside 150, each with a new TLE and its report."""
-
-from pathlib import Path
-from tempfile import TemporaryDirectory
+"""the second day of 1,500 different simulated satellites beside 150, each with a new TLE and its report."""
 
 from benchmarks.fleet import COUNT, second_day
 from benchmarks.measuring import report
@@ -10,7 +7,6 @@ from benchmarks.measuring import report
 def main() -> None:
     costs = []
     for count in (COUNT, 10 * COUNT):
-        with TemporaryDirectory() as folder:
-            costs += second_day(Path(folder), count, [None], with_sessions=False)
+        costs.append(second_day(count, with_sessions=False))
         report(f"{count:,} satellites", costs[-1])
     report("the one against the other", f"{costs[1].seconds / costs[0].seconds:.1f} times as long")

@@ -1,6 +1,8 @@
 """Clocks, a gauge of memory, and the printing of results."""
 
+import ctypes
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -15,13 +17,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+_PR_SET_CHILD_SUBREAPER = 36
+
 
 class Cost(NamedTuple):
     seconds: float
+    cpu_seconds: float
     mebibytes: float
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.mebibytes:,.0f} MiB"
+        return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} s of CPU, {self.mebibytes:,.0f} MiB"
 
 
 def run(name: str) -> None:
@@ -50,35 +55,46 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return float(np.median(taken[-repeats:]))
 
 
-def command(*arguments: object, source: Path | None = None) -> Cost:
-    """A whole `passtime` command. Its memory is the peak of the sum over its processes, Prefect's server included.
+def command(*arguments: object, python: Path = Path(sys.executable), may_fail: bool = False) -> Cost:
+    """Run a whole `passtime` command, and count every process that it starts. This needs Linux.
 
-    `source` is a folder that holds another version of the package.
+    The kernel adds a process's CPU time to its parent's account only when the parent waits for it. So this process
+    adopts those that the command leaves behind, and waits for them too. The memory is the peak of the sum of their
+    resident sets, sampled ten times a second. With `may_fail`, the exit status of a failed satellite is accepted.
     """
-    start, peak = time.perf_counter(), 0.0
-    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
-    with TemporaryFile() as said:
-        words = [sys.executable, "-m", "passtime", *map(str, arguments)]
-        with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=said, env=environment) as process:
-            while process.poll() is None:
-                peak = max(peak, _resident_mib(process.pid))
-                time.sleep(0.1)
-        if process.returncode:
+    if ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0):
+        raise SystemExit("This process cannot adopt orphans, so their CPU time would be lost.")
+    unrelated, cpu_before, start = _children(os.getpid()), _children_cpu_s(), time.perf_counter()
+    peak, words = 0.0, [python, "-m", "passtime", *map(str, arguments)]
+    with TemporaryFile() as said, subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=said) as process:
+        while running := _children(os.getpid()) - unrelated:
+            peak = max(peak, sum(map(_resident_mib, running)))
+            time.sleep(0.1)
+            process.poll()
+            for orphan in running - {process.pid}:
+                os.waitpid(orphan, os.WNOHANG)
+        if process.wait() not in ((0, 1) if may_fail else (0,)):
             said.seek(0)
             raise SystemExit(said.read().decode())
-    return Cost(time.perf_counter() - start, peak)
+    return Cost(time.perf_counter() - start, _children_cpu_s() - cpu_before, peak)
 
 
-def _children(thread: Path) -> list[str]:
-    with suppress(OSError):
-        return (thread / "children").read_text().split()
-    return []
+def _children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _children(pid: int) -> set[int]:
+    found = set()
+    for thread in Path(f"/proc/{pid}/task").iterdir():
+        with suppress(FileNotFoundError, ProcessLookupError):  # the thread has just ended
+            found.update(map(int, (thread / "children").read_text().split()))
+    return found
 
 
 def _resident_mib(pid: int) -> float:
-    """From Linux's /proc, and 0 anywhere else."""
-    with suppress(OSError, IndexError):
-        own = int(Path(f"/proc/{pid}/status").read_text().split("VmRSS:")[1].split()[0]) / 1024
-        children = [child for task in Path(f"/proc/{pid}/task").iterdir() for child in _children(task)]
-        return own + sum(_resident_mib(int(child)) for child in children)
+    """Of a process and all its descendants."""
+    with suppress(FileNotFoundError, ProcessLookupError):  # it has just ended
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        return pages * resource.getpagesize() / 2**20 + sum(map(_resident_mib, _children(pid)))
     return 0.0

@@ -24,7 +24,7 @@ FIRST_DAY = 1
 
 
 def new_fleet(root: Path, count: int) -> lakes.Folder:
-    """Every setting is the default, so each run writes its report. The first release can run it too."""
+    """Every setting is the default, so each run writes its report."""
     (root / "inbox/indices").mkdir(parents=True)
     (root / "passtime.toml").write_text(lakes.STATIONS + "".join(f"[satellites.sat-{n}]\n" for n in range(count)))
     (root / "inbox/indices/indices.csv").write_bytes(world.INDICES.read_bytes())
@@ -58,9 +58,9 @@ def files_of(number: int, day: int, *, with_sessions: bool) -> dict[str, str]:
     return files
 
 
-def deliver(fleets: list[lakes.Folder], count: int, day: int, *, with_sessions: bool) -> None:
+def deliver(fleet: lakes.Folder, count: int, day: int, *, with_sessions: bool) -> None:
     for number, files in enumerate(on_all_cores(partial(files_of, day=day, with_sessions=with_sessions), range(count))):
+        folder = fleet.root / f"inbox/sat-{number}"
+        folder.mkdir(exist_ok=True)
         for name, text in files.items():
-            for fleet in fleets:
-                (folder := fleet.root / f"inbox/sat-{number}").mkdir(exist_ok=True)
-                (folder / name).write_text(text)
+            (folder / name).write_text(text)
