@@ -76,6 +76,7 @@ def test_a_satellite_has_the_defaults_unless_it_says_otherwise():
         ("defaults", 'stations = "hom"', 'Did you mean "home"?'),
         ("defaults", "catalogue_number = 25544", "it belongs to one satellite"),
         ("defaults", "exclude = { time_utc = 2024-05-09T11:20:00Z, staton = 1 }", 'Did you mean "station"?'),
+        ("satnogs", "most_artefacts = 5", 'Did you mean "most_artifacts"?'),
         ("orbits", 'source = "spacetrack"', 'Did you mean "space-track"?'),
         ("orbits", 'url = "https://me:secret@127.0.0.1"', "with no login"),
     ],

@@ -21,10 +21,11 @@ _FORMS = "Give a time, a pair of a time and m/s, or the keys time_utc and delta_
 def read_burns(given: Burns) -> tuple[BurnConfig, ...]:
     """One burn or many. A table has a row for each, and may have its times in the index."""
     listed: Any = given
+    if listed is None:
+        return ()
     if isinstance(listed, pd.DataFrame):
-        listed = (listed if "time_utc" in listed else listed.reset_index(names="time_utc")).to_dict("records")
-    elif listed is None:
-        listed = []
+        table = listed if "time_utc" in listed else listed.reset_index(names="time_utc")
+        listed = table.to_dict("records")
     elif isinstance(listed, str | Mapping) or not isinstance(listed, Iterable) or _is_pair(listed):
         listed = [listed]
     return tuple(_burn(each, f"burns[{at}]") for at, each in enumerate(listed))
@@ -36,9 +37,11 @@ def _is_pair(given: object) -> bool:
 
 def _burn(given: Any, name: str) -> BurnConfig:
     if not isinstance(given, Mapping):
-        given = dict(zip(BurnConfig.model_fields, given if _is_pair(given) else [given], strict=False))
+        given = {"time_utc": given[0], "delta_v_m_s": given[1]} if _is_pair(given) else {"time_utc": given}
+    # An empty cell counts as left out. For a list, `isna` gives an array, and pydantic refuses the value.
+    values = {str(key): value for key, value in given.items() if pd.isna(value) is not True}
     try:
-        return BurnConfig.model_validate({str(key): v for key, v in given.items() if pd.isna(v) is not True})
+        return BurnConfig.model_validate(values)
     except ValidationError as error:
         fault = error.errors()[-1]
         cause = fault["msg"].removeprefix("Value error, ").rstrip(".")

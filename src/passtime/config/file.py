@@ -17,23 +17,23 @@ from passtime.formats.tabular import columns
 from passtime.formats.text import Text
 from passtime.orbit.station import Route, Station
 
-Location = Sequence[str | int]
+Location = Sequence[str | int]  # the keys that lead to a value
+Fault = tuple[Location, str]
 
 _LONGEST_NAME = 60
 _SECTIONS: dict[str, type[schema.Section]] = {
-    "": Config,
     "indices": schema.IndicesConfig,
     "orbits": schema.OrbitsConfig,
+    "satnogs": schema.SatnogsConfig,
     "defaults": schema.DefaultsConfig,
     "schedule": schema.ScheduleConfig,
     "execution": schema.ExecutionConfig,
     "alerts": schema.AlertsConfig,
     "stations": StationConfig,
     "satellites": schema.SatelliteConfig,
-    "burns": schema.BurnConfig,
-    "exclude": schema.ExclusionConfig,
 }
-_SLIPS = {
+_SATELLITE_LISTS: dict[str, type[schema.Section]] = {"burns": schema.BurnConfig, "exclude": schema.ExclusionConfig}
+_TYPING_HINTS = {
     r"=\s*-?\d+,\d": "Write decimals with a point: 49.57.",
     r"[“”‘’«»]": 'Use straight quotes: "like this".',
     r"[−–]": "Use a plain hyphen for a minus sign.",
@@ -59,9 +59,9 @@ def read_config(text: Text) -> Config:
     try:
         config = Config.model_validate(_parse(text))
     except ValidationError as error:
-        faults: list[tuple[Location, str]] = [(fault["loc"], _explain(fault)) for fault in error.errors()]
+        faults: list[Fault] = [(fault["loc"], _explain(fault)) for fault in error.errors()]
     else:
-        faults = list(_cross_faults(config))
+        faults = [*_name_faults(config), *_column_faults(config), *_station_faults(config)]
     if faults:
         raise ConfigError([text.error(_line_of(text, where), cause) for where, cause in faults])
     return config
@@ -78,7 +78,7 @@ def _parse(text: Text) -> dict[str, Any]:
         match = re.search(r" \(at line (\d+)", str(error))
         line = int(match[1]) if match else text.content.count("\n") + 1
         content = [*text.content.split("\n"), ""][line - 1]
-        hint = next((hint for pattern, hint in _SLIPS.items() if re.search(pattern, content)), "")
+        hint = next((hint for pattern, hint in _TYPING_HINTS.items() if re.search(pattern, content)), "")
         raise text.error(line, f"this is not valid TOML: {str(error).partition(' (at ')[0]}. {hint}".strip()) from None
 
 
@@ -86,8 +86,7 @@ def _explain(fault: ErrorDetails) -> str:
     where = [part for part in fault["loc"] if isinstance(part, str)]
     key = where[-1] if where else "the file"
     if fault["type"] == "extra_forbidden":
-        section = "" if len(where) == 1 else where[-2] if len(where) > 2 + (where[0] != "defaults") else where[0]
-        return f"{quote(key)} is not a setting. {suggest(key, _SECTIONS[section].model_fields)}"
+        return f"{quote(key)} is not a setting. {suggest(key, _section_of(where).model_fields)}"
     if fault["type"] == "literal_error":
         choices = re.findall(r"'([^']+)'", fault["ctx"]["expected"])
         return f"{key} cannot be {quote(str(fault['input']))}. {suggest(str(fault['input']), choices)}"
@@ -97,15 +96,26 @@ def _explain(fault: ErrorDetails) -> str:
     return f"{key}: {message.replace('Field required', 'it is missing')}."
 
 
-def _cross_faults(config: Config) -> Iterator[tuple[Location, str]]:
+def _section_of(where: Sequence[str]) -> type[schema.Section]:
+    """The table that holds a key such as `satellites.my-sat.burns.time_utc`."""
+    if len(where) == 1:
+        return Config
+    depth = 2 if where[0] in ("stations", "satellites") else 1  # these have a table for each name
+    return _SATELLITE_LISTS[where[depth]] if len(where) > depth + 1 else _SECTIONS[where[0]]
+
+
+def _name_faults(config: Config) -> Iterator[Fault]:
     for kind, names in (("stations", config.stations), ("satellites", config.satellites)):
-        seen = {"indices"} if kind == "satellites" else set()
+        seen = {"indices"} if kind == "satellites" else set()  # inbox/indices/ is no satellite's folder
         for name in names:
             if not name.strip() or not name.isprintable() or len(name) > _LONGEST_NAME:
                 yield (kind, name), f"a name must have from 1 to {_LONGEST_NAME} printable characters."
             if name.casefold() in seen:
                 yield (kind, name), f"the name {quote(name)} is taken. Names that differ only in case share a folder."
             seen.add(name.casefold())
+
+
+def _column_faults(config: Config) -> Iterator[Fault]:
     meanings = dict[str, str]()
     for name, titles in config.columns.items():
         if name not in columns.NAMES:
@@ -116,27 +126,30 @@ def _cross_faults(config: Config) -> Iterator[tuple[Location, str]]:
                 yield ("columns", name), f"the title {quote(title)} needs a letter or a digit."
             elif (meaning := meanings.setdefault(columns.key(title), name)) != name:
                 yield ("columns", name), f"the title {quote(title)} already means {meaning}."
+
+
+def _station_faults(config: Config) -> Iterator[Fault]:
+    """Aliases that two stations share, and names of stations that do not exist."""
     owners = {name.casefold(): name for name in config.stations}
     for name, station in config.stations.items():
         for alias in station.aliases:
             if (owner := owners.setdefault(alias.casefold(), name)) != name:
                 yield ("stations", name, "aliases"), f"the alias {quote(alias)} already means {quote(owner)}."
     defaults = config.defaults
-    for table, satellite in [
-        (("defaults",), defaults),
-        *((("satellites", n), s) for n, s in config.satellites.items()),
-    ]:
+    tables: dict[Location, schema.SatelliteConfig] = {("defaults",): defaults}
+    tables |= {("satellites", name): satellite for name, satellite in config.satellites.items()}
+    for table, satellite in tables.items():
         named = {"stations": satellite.stations, "exclude": [e.station for e in satellite.exclude if e.station]}
         for key, stations in named.items():
-            is_inherited = satellite is not defaults and getattr(satellite, key) == getattr(defaults, key)
-            for wanted in () if is_inherited else stations:
+            if satellite is not defaults and getattr(satellite, key) == getattr(defaults, key):
+                continue  # an inherited fault is reported once, under [defaults]
+            for wanted in stations:
                 if wanted.casefold() not in owners:
-                    cause = f"there is no station {quote(wanted)}. {suggest(wanted, config.stations)}"
-                    yield (*table, key), cause
+                    yield (*table, key), f"there is no station {quote(wanted)}. {suggest(wanted, config.stations)}"
 
 
 def _line_of(text: Text, where: Location) -> int | None:
-    """The line that names the most of a location. TOML parsers keep no positions, so each line is parsed alone."""
+    """The line whose keys match most of a location. TOML parsers keep no positions, so each line is parsed alone."""
     wanted = [part.lower() for part in where if isinstance(part, str)]
     table: list[str] = []
     best, best_line = 0, None
@@ -151,7 +164,10 @@ def _line_of(text: Text, where: Location) -> int | None:
         while isinstance(nested, dict) and nested:
             key, nested = next(iter(nested.items()))
             path.append(key.lower())
-        table, path = (path, path) if is_table else (table, table + path)
+        if is_table:
+            table = path
+        else:
+            path = table + path
         shared = min(len(path), len(wanted))
         if path[:shared] == wanted[:shared] and shared > best:
             best, best_line = shared, line

@@ -50,7 +50,9 @@ def _time(value: Any) -> float:
 
 
 def _catalogue_number(value: Any) -> Any:
-    return labels.catalogue_number(value) or value if isinstance(value, str) else value
+    if isinstance(value, str):
+        return labels.catalogue_number(value) or value  # pydantic explains one that is no number
+    return value
 
 
 def _designator(word: str) -> str:
@@ -66,7 +68,7 @@ def _address(url: str) -> str:
 
 
 def _mirror(url: str) -> str:
-    """The error does not quote it, since it may hold a password."""
+    """The error does not quote the address, since it may hold a password."""
     if not re.fullmatch(r"https?://[^/?#@\s]+(/[^?#@\s]*)?", url):
         raise ValueError(
             "it should be a scheme and a host, such as https://mirror.example.org, with no login or query."
@@ -86,7 +88,7 @@ def _secret(scheme: str, example: str) -> AfterValidator:
 
 
 def _cron(line: str) -> str:
-    """Only its shape. The server, which has a whole parser, judges the values."""
+    """Only the shape of the line is checked here. Prefect's server checks its values."""
     if not re.fullmatch(r"@\w+|([\w*/,#?-]+\s+){4}[\w*/,#?-]+", line.strip()):
         raise ValueError(f'{quote(line)} should be a cron line of five fields, such as "0 6 * * *" for 06:00 UTC.')
     return line.strip()
@@ -247,7 +249,7 @@ class DefaultsConfig(SatelliteConfig):
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        """They need to agree only once a satellite has added its own."""
+        """Defaults may be incomplete. They are checked together with each satellite's own settings."""
         return self
 
 
