@@ -50,10 +50,13 @@ def unpack(data: bytes, name: str) -> list[Member]:
     found, size = list[Member](), 0
     for member in _members(data, name, limits.PACKINGS):
         found.append(member)
-        if (size := size + len(member[1])) > limits.FILE_BYTES:
+        size += len(member[1])
+        if size > limits.FILE_BYTES:
             raise limits.too_large(name)
         _require_few(name, len(found))
-    return found if len(found) > 1 else [(name, found[0][1] if found else b"")]
+    if len(found) > 1:
+        return found
+    return [(name, found[0][1] if found else b"")]
 
 
 def _require_few(name: str, count: int) -> None:
@@ -62,10 +65,10 @@ def _require_few(name: str, count: int) -> None:
 
 
 def _members(data: bytes, name: str, depth: int) -> Iterator[Member]:
-    for mark, what in _UNREAD.items():
-        if data.startswith(mark):
+    for magic, what in _UNREAD.items():
+        if data.startswith(magic):
             raise InputError(name, None, f"it is {what}.")
-    packing = next(((kind, opener) for at, mark, kind, opener in _PACKINGS if data.startswith(mark, at)), None)
+    packing = next(((kind, opener) for at, magic, kind, opener in _PACKINGS if data.startswith(magic, at)), None)
     if packing is None:
         yield name, data
         return
@@ -91,7 +94,8 @@ def _stream(opener: Callable[[io.BytesIO], io.BufferedIOBase]) -> Callable[[byte
 
 def _lzw(file: io.BytesIO) -> io.BufferedIOBase:
     """The reader is pure Python: `ncompress` crashes once Java is loaded. The format has no checksum and no end."""
-    if file.getvalue()[2:3].strip(bytes(range(0x89, 0x91)) + bytes(range(9, 17))):
+    flags = file.getvalue()[2:3]
+    if flags and not 9 <= flags[0] & 0x7F <= 16:
         raise ValueError("compress writes codes of 9 to 16 bits")
     return cast(io.BufferedIOBase, LZWFile(file, warn_truncation=False, save_checkpoints=False))
 
@@ -101,7 +105,7 @@ def _is_wanted(path: str) -> bool:
 
 
 def _zip(data: bytes, name: str) -> list[Member]:
-    """`zipfile` unpacks no more than a member's stated size, but only for these two methods."""
+    """Only stored and deflated members are read, since `zipfile` holds no others to their stated size."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries, names = archive.infolist(), set(archive.namelist())
         _require_few(name, len(entries))
@@ -130,14 +134,15 @@ def _tar(data: bytes, name: str) -> list[Member]:
         wanted = []
         for count, entry in enumerate(archive, start=1):
             _require_few(name, count)
-            wanted += [entry] * (entry.isfile() and _is_wanted(entry.name))
+            if entry.isfile() and _is_wanted(entry.name):
+                wanted.append(entry)
         if sum(entry.size for entry in wanted) > limits.FILE_BYTES:
             raise limits.too_large(name)
         wanted.sort(key=lambda entry: (entry.mtime, entry.name))
         return [(f"{name}/{entry.name}", file.read()) for entry in wanted if (file := archive.extractfile(entry))]
 
 
-# Where each one's mark stands, the mark, its name, and what opens it.
+# The offset of the magic number, the magic number, the format's name, and what opens it.
 _PACKINGS: tuple[tuple[int, bytes, str, Callable[[bytes, str], list[Member]]], ...] = (
     (0, b"\x1f\x8b", "gzip", _stream(lambda file: gzip.GzipFile(fileobj=file))),
     (4, b"1AY&SY", "bzip2", _stream(bz2.BZ2File)),

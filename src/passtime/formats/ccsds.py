@@ -2,32 +2,38 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 from xml.parsers import expat
 
 from passtime import limits
 from passtime.errors import InputError, quote
-from passtime.formats.text import Text
+from passtime.formats.contents import UnknownFormatError
+from passtime.formats.text import Text, plain_spaces
 from passtime.formats.times import parse_time
 from passtime.orbit.frames import FRAMES, OF_DATE, frame_named
 from passtime.timescale import SCALES, Instant
 
 SEGMENT = "META_START"
 ROW = ""  # the key of a line of bare values
-_SIGNATURE = re.compile(r"^\s*CCSDS_(\w{3})_VERS\s*=|<(?:\w+:)?(opm|oem|omm|tdm)[\s>]", re.MULTILINE | re.IGNORECASE)
+ANY_MESSAGE = re.compile(r"^[ \t]*CCSDS_(\w{3})_VERS\s*=", re.MULTILINE | re.IGNORECASE)
 _UNIT = re.compile(r"\[([^\[\]]*)\]$")
 
 
 class Entry(NamedTuple):
-    line: int
+    line: int  # 0 in JSON, whose parser keeps no lines
     key: str
     value: str
     unit: str = ""
 
 
-def message_type(head: str) -> str | None:
-    match = _SIGNATURE.search(re.sub(r"\n\s+", "\n", head))
-    return (match[1] or match[2]).upper() if match else None
+def signature(message: str) -> re.Pattern[str]:
+    """The first keyword of a type of message, such as `OPM`, or its XML element."""
+    return re.compile(rf"^[ \t]*CCSDS_{message}_VERS\s*=|<(?:\w+:)?{message}[\s>]", re.MULTILINE | re.IGNORECASE)
+
+
+def refuse_message(text: Text) -> NoReturn:
+    message = ANY_MESSAGE.findall(plain_spaces(text.content))[0].upper()
+    raise UnknownFormatError(text.name, 1, f"a CCSDS {message} is not read. Give an OPM, OMM, OEM or TDM.")
 
 
 def entries(text: Text) -> Iterable[Entry]:
@@ -43,9 +49,10 @@ def _kvn_entries(text: Text) -> Iterator[Entry]:
         elif equals:
             value = value.strip()
             unit = _UNIT.search(value) if value.endswith("]") and "NAME" not in name.upper() else None
-            yield Entry(
-                number, name.strip().upper(), value[: unit.start()].strip() if unit else value, unit[1] if unit else ""
-            )
+            if unit:
+                yield Entry(number, name.strip().upper(), value[: unit.start()].strip(), unit[1])
+            else:
+                yield Entry(number, name.strip().upper(), value)
         elif line[:1].isalpha():
             yield Entry(number, line.upper(), "")
         elif line and not line.startswith("#"):
@@ -101,18 +108,26 @@ class Fields:
         return key in self.entries
 
     def error(self, key: str, cause: str) -> InputError:
-        return self.text.error((self.entries[key].line or None) if key in self else self.line, cause)
+        return self.text.error(self.line_of(key), cause)
+
+    def line_of(self, key: str) -> int | None:
+        """The block's own line for a keyword that it lacks."""
+        if key not in self:
+            return self.line
+        return self.entries[key].line or None
 
     def word(self, key: str, default: str | None = None) -> str:
-        if key not in self and default is None:
+        if key in self:
+            return self.entries[key].value
+        if default is None:
             raise self.error(key, f"{key} is missing. Was the file cut short?")
-        return self.entries[key].value if key in self else default or ""
+        return default
 
     def number(self, key: str, default: float | None = None, units: dict[str, float] | None = None) -> float:
         """`units` gives each allowed unit's factor. The first is the standard's, and the default."""
         if key not in self and default is not None:
             return default
-        value = self.text.number(self.entries[key].line or None if key in self else None, self.word(key), key)
+        value = self.text.number(self.line_of(key), self.word(key), key)
         if not units:
             return value
         unit = self.entries[key].unit.lower().strip() or next(iter(units))
@@ -121,8 +136,7 @@ class Fields:
         return value * units[unit]
 
     def time(self, key: str, scale: str) -> Instant:
-        word = self.word(key)
-        return read_time(self.text, self.entries[key].line or None, word, scale)
+        return read_time(self.text, self.line_of(key), self.word(key), scale)
 
     def scale(self, default: str | None = None) -> str:
         scale = self.word("TIME_SYSTEM", default).upper()

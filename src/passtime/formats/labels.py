@@ -4,6 +4,8 @@ import re
 
 from sgp4.alpha5 import from_alpha5
 
+from passtime.formats.times import full_year
+
 EXPORT_ORIGINATOR = "PASSTIME EXPORT"
 _LETTERS = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # of a launch's pieces, which skip I and O
 _PIECES = [first + last for first in ("", *_LETTERS) for last in _LETTERS][:99]
@@ -14,8 +16,8 @@ def designator(word: str) -> str:
     match = re.fullmatch(r"(\d\d|\d{4})-?(\d{3})-?([A-Z]{1,3})", word.strip().upper(), re.ASCII)
     if match is None:
         return ""
-    century = "" if len(match[1]) == 4 else "19" if int(match[1]) >= 57 else "20"
-    return f"{century}{match[1]}-{match[2]}{match[3]}"
+    year = match[1] if len(match[1]) == 4 else full_year(int(match[1]))
+    return f"{year}-{match[2]}{match[3]}"
 
 
 def ilrs_id(designator: str) -> str:
@@ -34,4 +36,6 @@ def catalogue_number(word: str) -> int | None:
     if re.fullmatch(r"[A-HJ-NP-Z]\d{4}", word.strip().upper(), re.ASCII):
         return int(from_alpha5(word.strip().upper()))
     match = re.fullmatch(r"\s*(\d{1,9})(\.0+)?\s*", word, re.ASCII)  # pandas writes a column with gaps as floats
-    return int(match[1]) or None if match else None
+    if match is None or int(match[1]) == 0:
+        return None
+    return int(match[1])

@@ -1,4 +1,4 @@
-"""A file's text, however it was saved, and the means to complain about one line of it."""
+"""A file's text, however it was saved, with the errors and remarks that name its lines."""
 
 import json
 import math
@@ -60,7 +60,10 @@ class Text:
         """Parsers of bracketed formats recurse, so measure the depth first."""
         depth = 0
         for token in re.finditer(r'"(?:[^"\\\n]|\\.)*+"?|#[^\n]*|[\[\]{}]', self.content):
-            depth += (token[0] in "[{") - (token[0] in "]}")
+            if token[0] in ("[", "{"):
+                depth += 1
+            elif token[0] in ("]", "}"):
+                depth -= 1
             if depth > limits.NESTING:
                 line = self.content.count("\n", 0, token.start()) + 1
                 raise self.error(line, f"it nests deeper than the limit of {limits.NESTING} levels.")
@@ -104,10 +107,10 @@ def load(path: Path | str) -> Text:
 
 def decode(data: bytes, name: str) -> Text:
     """The text of a file that is plain, or is packed and holds one."""
-    first, *others = unpack(data, name)
+    (_, inner), *others = unpack(data, name)
     if others:
         raise InputError(name, None, f"it holds {len(others) + 1} files or sheets, and one is wanted here.")
-    return plain_text(first[1], name)
+    return plain_text(inner, name)
 
 
 def plain_text(data: bytes, name: str) -> Text:
@@ -126,7 +129,7 @@ def plain_text(data: bytes, name: str) -> Text:
 
 
 def _require_line_ends(data: bytes, name: str) -> None:
-    """No format has a line longer than a whole document, so such a file need not be decoded."""
+    """Refuse a line that is longer than the largest document, before decoding it takes memory."""
     start = 0
     while len(data) > (end := start + limits.DOCUMENT_BYTES + 1):
         if (last := max(data.rfind(mark, start, end) for mark in (b"\n", b"\r"))) < 0:

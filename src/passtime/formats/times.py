@@ -11,8 +11,6 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Literal
 
-import pandas as pd
-
 from passtime.errors import PasstimeError, quote
 from passtime.timescale import DAY, Instant, from_scale, whole_ms
 
@@ -125,12 +123,16 @@ def _instant(reading: float, scale: str) -> Instant:
 @lru_cache(maxsize=2048)
 def _seconds_from_midnight(clock: str) -> float:
     """A time of day such as `5:30 PM +03:00`, at Greenwich."""
-    return float(pd.Timestamp(f"1970-01-01 {clock.lower().replace('−', '-')}").timestamp())
+    from pandas import Timestamp
+
+    return float(Timestamp(f"1970-01-01 {clock.lower().replace('−', '-')}").timestamp())
 
 
 @lru_cache(maxsize=1024)
 def _day(word: str, order: Order | None, years: range = YEARS) -> int:
     """Days since 1970."""
+    from pandas import Timestamp  # slow to import, and most configurations hold no date
+
     bare = _ORDINAL_ENDING.sub("", _WEEKDAY.sub("", word))
     if match := _DAY_OF_YEAR.fullmatch(bare):
         year, ordinal = int(match[1]), int(match[2])
@@ -143,7 +145,7 @@ def _day(word: str, order: Order | None, years: range = YEARS) -> int:
     if all(part.isdecimal() for part in parts) and len(parts[0]) < 4:
         parts = _year_first(word, *map(int, parts), order=order)
     try:
-        midnight = pd.Timestamp(" ".join(parts))
+        midnight = Timestamp(" ".join(parts))
     except (ValueError, OverflowError) as error:
         raise _unreadable(word, error.__cause__) from None
     if midnight.year not in years:

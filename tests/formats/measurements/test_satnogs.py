@@ -158,7 +158,7 @@ def test_a_fault_is_named(content, cause):
 
 
 def test_hdf5_loads_only_when_it_is_used():
-    code = "import sys, passtime.api, passtime.lake.exports; sys.exit('h5py' in sys.modules)"
+    code = "import sys, passtime.api, passtime.products.exports; sys.exit('h5py' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

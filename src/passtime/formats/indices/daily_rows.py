@@ -1,27 +1,19 @@
-"""Observed F10.7 and Kp from GFZ, CelesTrak and Penticton.
+"""What the readers of indices share: a row for each day, with its F10.7 and its eight Kp.
 
-Only the observed flux is read, never the one adjusted to 1 AU, and never a file's 81-day means, which see the future.
-CelesTrak's predicted rows are left out too: the CSV does not say when they were issued.
+They read only the observed flux, never the one adjusted to 1 AU, and never a file's 81-day means, which see the future.
 """
 
-import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from passtime.arrays import Floats
-from passtime.formats.tabular.table import Table
 from passtime.formats.text import Text
-from passtime.formats.times import day_number, order_shown_by, parse_day, parse_time
-from passtime.timescale import DAY, to_posix
-from passtime.weather.kp import kp_from_ap, to_thirds
+from passtime.timescale import DAY
+from passtime.weather.kp import to_thirds
 from passtime.weather.records import KP_INTERVAL, IndexRecords
 
-GFZ_SIGNATURE = re.compile(r"^[ \t]*\d{4}[ \t]+\d\d?[ \t]+\d\d?[ \t]+\d+[ \t]+\d+\.5[ \t]", re.MULTILINE)
-CELESTRAK_SIGNATURE = re.compile(r"DATATYPE CssiSpaceWeather|BEGIN OBSERVED")
-PENTICTON_SIGNATURE = re.compile(r"^\s*fluxdate\s+fluxtime", re.MULTILINE | re.IGNORECASE)
-FLUX_COLUMNS = ("f10_7_obs", "f107_observed_sfu")
+NO_KP = [np.nan] * 8
 _FLUX_RANGE_SFU = (40.0, 5000.0)
 
 
@@ -56,81 +48,17 @@ def parse_rows(
     return rows
 
 
-def read_gfz(text: Text) -> IndexRecords:
-    def parse(content: str) -> list[float]:
-        words = content.split()
-        _ = words[27]  # a row cut short would give a flux of too few digits
-        return [day_number(*map(int, words[:3])), float(words[25]), *map(float, words[7:15])]
-
-    return daily_records(text, parse_rows(text, text.lines(), parse))
-
-
-def read_gfz_json(text: Text, document: dict[str, Any]) -> IndexRecords:
-    name = next((name for name in ("Fobs", "Kp", "ap") if name in document), None)
-    if name is None:
-        raise text.error(
-            None, "the reply holds none of Kp, ap and Fobs. The adjusted flux and the daily Ap are not used."
-        )
-    try:
-        start = np.array([to_posix(parse_time(word)) for word in document["datetime"]])
-        value = np.array(document[name], dtype=float).reshape(len(start))
-    except (ValueError, TypeError, AttributeError, OverflowError):
-        raise text.error(None, f"datetime and {name} must be lists of the same length, of times and numbers.") from None
-    value = np.where(value >= 0, kp_from_ap(value), np.nan) if name == "ap" else value
-    return interval_records(text, start, value, is_flux=name == "Fobs")
-
-
 def interval_records(text: Text, start: Floats, value: Floats, *, is_flux: bool) -> IndexRecords:
+    """From one index's values, each at the POSIX start of its day or its three hours."""
     rows = np.full((len(start), 11), np.nan)
     rows[:, 0], rows[:, 1] = 0, start // DAY
-    rows[np.arange(len(start)), 2 if is_flux else 3 + (start % DAY // KP_INTERVAL).astype(int)] = value
+    column = 2 if is_flux else 3 + (start % DAY // KP_INTERVAL).astype(int)
+    rows[np.arange(len(start)), column] = value
     return daily_records(text, rows)
 
 
-def read_celestrak_text(text: Text) -> IndexRecords:
-    observed, inside = [], False
-    for line, content in text.lines():
-        if content.startswith(("BEGIN", "END")):
-            inside = content == "BEGIN OBSERVED"
-        elif inside:
-            observed.append((line, content))
-
-    def parse(content: str) -> list[float]:
-        words = content.split()
-        _ = words[32]
-        flux = float(words[30]) if words[27] != "4" else np.nan  # 4 marks a flux interpolated from later days
-        return [day_number(*map(int, words[:3])), flux, *(float(word) / 10 for word in words[5:13])]
-
-    return daily_records(text, parse_rows(text, observed, parse))
-
-
-def read_index_table(table: Table) -> IndexRecords:
-    """CelesTrak's CSV, whose Kp is in tenths, or a plain one with `date`, `f107_observed_sfu` and `kp1` to `kp8`."""
-    flux_column = next(name for name in FLUX_COLUMNS if name in table)
-    words = table.strings("date")
-    order, days = order_shown_by(words), []
-    for row, word in enumerate(words):
-        try:
-            days.append(parse_day(word, order))
-        except ValueError as error:
-            raise table.error(row, f"date: {error}") from None
-    flux = table.numbers(flux_column)
-    kp = np.column_stack([table.numbers(f"kp{n}") for n in range(1, 9)]) / (10 if flux_column == "f10_7_obs" else 1)
-    if "f10_7_data_type" in table:
-        kinds = np.array([word.upper() for word in table.strings("f10_7_data_type")], dtype=str)
-        if (odd := ~np.isin(kinds, ("OBS", "INT", "PRD", "PRM"))).any():
-            raise table.error(int(np.argmax(odd)), "F10.7_DATA_TYPE should be OBS, INT, PRD or PRM.")
-        flux = np.where(kinds == "OBS", flux, np.nan)
-        kp = np.where(np.isin(kinds, ("OBS", "INT"))[:, None], kp, np.nan)
-    return daily_records(table.text, np.column_stack([table.lines, days, flux, kp]))
-
-
-def read_penticton(text: Text) -> IndexRecords:
-    """The day's flux is the 20:00 reading. Where that is repeated, the last one stands."""
-
-    def parse(content: str) -> list[float]:
-        words = content.split()
-        _ = words[6]
-        return [parse_day(words[0]), float(words[4]) if int(words[1]) == 200000 else np.nan, *[np.nan] * 8]
-
-    return daily_records(text, parse_rows(text, text.lines(), parse))
+def fields(content: str, count: int) -> list[str]:
+    """The words of a row, of which there must be `count`. In a row that is cut short, the flux may have lost digits."""
+    if len(words := content.split()) < count:
+        raise ValueError
+    return words

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from passtime.formats.indices.observed import daily_records, interval_records, parse_rows
+from passtime.formats.contents import Contents
+from passtime.formats.indices.daily_rows import NO_KP, daily_records, fields, interval_records, parse_rows
 from passtime.formats.text import Text, plain_spaces
 from passtime.formats.times import day_number, parse_day, parse_time
 from passtime.timescale import DAY, to_posix
@@ -15,33 +16,35 @@ from passtime.weather.kp import kp_from_ap
 from passtime.weather.records import KP_INTERVAL, IndexRecords
 
 SIGNATURE = re.compile(r"^:Product:(.*)", re.MULTILINE)
-_NO_KP = [np.nan] * 8
-_KP_OF_A_DAY = 0.14  # a day's Ap, read as Kp, is this much above the mean of its eight Kp
+FORMAT = "NOAA indices"
+_DAILY_KP_BIAS = 0.14  # a day's Ap, read as Kp, is this much above the mean of its eight Kp
 
 
-def read_swpc_text(text: Text) -> IndexRecords:
+def read_swpc_text(text: Text) -> Contents:
     match = SIGNATURE.search(plain_spaces(text.content))
     product = match[1].lower() if match else ""
     if "solar data" in product:
-        return daily_records(text, parse_rows(text, text.lines(), _solar_row))
-    if "geomagnetic data" in product:
-        return daily_records(text, parse_rows(text, text.lines(), _geomagnetic_row))
-    if re.search(r"27.day", product):
-        return _forecast(text, parse_rows(text, text.lines(), _outlook_row), _issued(text), days=27)
-    if re.search(r"45.day", product) or "45-DAY AP FORECAST" in text.content.upper():
-        return _forecast(text, _pairs(text), _issued(text), days=45)
-    raise text.error(1, "this NOAA product is not one of the daily indices, the 27-day outlook or the 45-day forecast.")
+        records = daily_records(text, parse_rows(text, text.lines(), _solar_row))
+    elif "geomagnetic data" in product:
+        records = daily_records(text, parse_rows(text, text.lines(), _geomagnetic_row))
+    elif re.search(r"27.day", product):
+        records = _forecast(text, parse_rows(text, text.lines(), _outlook_row), _issued(text), days=27)
+    elif re.search(r"45.day", product) or "45-DAY AP FORECAST" in text.content.upper():
+        records = _forecast(text, _rows_of_45_days(text), _issued(text), days=45)
+    else:
+        cause = "this NOAA product is not one of the daily indices, the 27-day outlook or the 45-day forecast."
+        raise text.error(1, cause)
+    return Contents(format=FORMAT, indices=records)
 
 
 def _solar_row(content: str) -> list[float]:
-    words = content.split()
-    _ = words[4]
-    return [day_number(*map(int, words[:3])), float(words[3]), *_NO_KP]
+    words = fields(content, 5)
+    return [day_number(*map(int, words[:3])), float(words[3]), *NO_KP]
 
 
 def _geomagnetic_row(content: str) -> list[float]:
-    words = re.findall(r"-?\d+(?:\.\d+)?", content)  # missing station values run together, as 2-1-1
-    _ = words[29]
+    numbers = re.findall(r"-?\d+(?:\.\d+)?", content)  # missing station values run together, as 2-1-1
+    words = fields(" ".join(numbers), 30)
     return [day_number(*map(int, words[:3])), np.nan, *map(float, words[-8:])]
 
 
@@ -52,10 +55,12 @@ def _outlook_row(content: str) -> list[float]:
 
 
 def _day_of_kp(ap: float) -> list[float]:
-    return [max(float(kp_from_ap(np.array(ap))) - _KP_OF_A_DAY, 0.0) if ap >= 0 else np.nan] * 8
+    """Eight equal Kp for a day of which only Ap is forecast."""
+    return [max(float(kp_from_ap(np.array(ap))) - _DAILY_KP_BIAS, 0.0) if ap >= 0 else np.nan] * 8
 
 
-def _pairs(text: Text) -> list[list[float]]:
+def _rows_of_45_days(text: Text) -> list[list[float]]:
+    """The forecast has a section for Ap and one for the flux, each of pairs such as `10Apr24 210`."""
     rows, section = [], ""
     for line, content in text.lines():
         if content.lstrip().upper().startswith(("45-DAY", "FORECASTER")):
@@ -70,10 +75,11 @@ def _pairs(text: Text) -> list[list[float]]:
 
 
 def _forecast_row(line: int, day: float, is_flux: bool, value: float) -> list[float]:
-    return [line, day, value, *_NO_KP] if is_flux else [line, day, np.nan, *_day_of_kp(value)]
+    return [line, day, value, *NO_KP] if is_flux else [line, day, np.nan, *_day_of_kp(value)]
 
 
 def _issued(text: Text) -> float:
+    """The POSIX time of the `:Issued:` line, whose date stands before or after its time."""
     match = re.search(r"^:Issued:(.{0,40}?)\b(\d\d)(\d\d) UTC?\b(.{0,40})", text.content, re.MULTILINE)
     try:
         if match:
@@ -97,7 +103,7 @@ def _issued_at(records: IndexRecords, issued: float) -> IndexRecords:
     return replace(records, issued=np.full(len(records), issued))
 
 
-def read_forecast_json(text: Text, document: dict[str, Any]) -> IndexRecords:
+def read_forecast_json(text: Text, document: dict[str, Any]) -> Contents:
     try:
         issued = float(to_posix(parse_time(document["issued"])))
         rows = [
@@ -107,10 +113,10 @@ def read_forecast_json(text: Text, document: dict[str, Any]) -> IndexRecords:
         ]
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError):
         raise text.error(None, "the forecast needs `issued`, and `data` with time, metric and value.") from None
-    return _forecast(text, rows, issued, days=45)
+    return Contents(format=FORMAT, indices=_forecast(text, rows, issued, days=45))
 
 
-def read_k_index_json(text: Text, document: list[Any]) -> IndexRecords:
+def read_k_index_json(text: Text, document: list[Any]) -> Contents:
     """Either a header row and lists of quoted values, or, since 2026, objects.
 
     The forecast carries no time of issue. It cannot have come before its last observed interval ended, and it is
@@ -127,5 +133,7 @@ def read_k_index_json(text: Text, document: list[Any]) -> IndexRecords:
         raise text.error(None, "each K-index row needs a time_tag and a Kp.") from None
     if len(rows) and not observed.any():
         raise text.error(None, "the K-index forecast has no observed row, so its time of issue cannot be told.")
-    past, coming = (interval_records(text, start[rows], kp[rows], is_flux=False) for rows in (observed, ~observed))
-    return IndexRecords.join([past, _issued_at(coming, start[observed].max(initial=0) + 2 * KP_INTERVAL)])
+    past = interval_records(text, start[observed], kp[observed], is_flux=False)
+    coming = interval_records(text, start[~observed], kp[~observed], is_flux=False)
+    issued = start[observed].max(initial=0) + 2 * KP_INTERVAL
+    return Contents(format=FORMAT, indices=IndexRecords.join([past, _issued_at(coming, issued)]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from passtime.choices import TimeTag
+from passtime.formats.contents import Contents
 from passtime.formats.labels import catalogue_number
 from passtime.formats.text import Text
 from passtime.formats.times import day_number
@@ -27,10 +28,11 @@ class _Pass:
     troposphere_removed: bool = False
     wavelengths: dict[str, float] = field(default_factory=dict)
     pressures: list[float] = field(default_factory=list)
+    # For each system configuration and time tag: the line, the second of the day and the time of flight.
     points: dict[tuple[str, TimeTag], list[tuple[int, float, float]]] = field(default_factory=dict)
 
 
-def read_crd(text: Text) -> list[Track]:
+def read_crd(text: Text) -> Contents:
     passes = [_Pass()]
     for line, content in text.lines():
         words = content.split()
@@ -40,7 +42,7 @@ def read_crd(text: Text) -> list[Track]:
             _read_record(text, line, words, passes[-1])
         except (ValueError, IndexError, OverflowError):
             raise text.error(line, f"the {words[0]} record is incomplete or malformed.") from None
-    return [track for found in passes for track in _tracks(text, found)]
+    return Contents(format="CRD", tracks=[track for found in passes for track in _tracks(text, found)])
 
 
 def _read_record(text: Text, line: int, words: list[str], current: _Pass) -> None:
@@ -51,10 +53,8 @@ def _read_record(text: Text, line: int, words: list[str], current: _Pass) -> Non
             current.target = str(catalogue_number(words[4]) or words[1])
         case "H4":
             year, month, day, hour, minute, second = map(int, words[2:8])
-            current.midnight, current.start_second = (
-                day_number(year, month, day) * DAY,
-                hour * 3600 + minute * 60 + second,
-            )
+            current.midnight = day_number(year, month, day) * DAY
+            current.start_second = hour * 3600 + minute * 60 + second
             current.troposphere_removed = words[15] == "1"
             if words[20] not in ("2", "4"):
                 raise text.error(line, "these are not two-way ranges, and a one-way range needs the clocks' offset.")
@@ -78,7 +78,7 @@ def _tracks(text: Text, found: _Pass) -> list[Track]:
     tracks = []
     for (system, tag), points in found.points.items():
         lines, seconds, flight = np.array(points).T
-        days = seconds < found.start_second - DAY / 2  # the seconds start again at midnight
+        is_next_day = seconds < found.start_second - DAY / 2  # the seconds start again at midnight
         link = Link(
             two_way=True,
             time_tag=tag,
@@ -90,7 +90,7 @@ def _tracks(text: Text, found: _Pass) -> list[Track]:
             Track(
                 file=text.name,
                 kind=Kind.RANGE,
-                times=from_posix((found.midnight or 0) + days * DAY) + seconds,
+                times=from_posix((found.midnight or 0) + np.where(is_next_day, DAY, 0.0)) + seconds,
                 values=flight * LIGHT_M_S / 2,
                 lines=lines.astype(int),
                 station=found.station,

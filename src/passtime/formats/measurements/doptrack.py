@@ -7,7 +7,9 @@ import numpy as np
 import yaml
 
 from passtime import limits
-from passtime.formats.tabular.table import Table
+from passtime.formats.contents import Contents
+from passtime.formats.tabular.columns import Own, key
+from passtime.formats.tabular.table import Header, Table
 from passtime.formats.text import Text
 from passtime.formats.times import parse_time
 from passtime.measurements.tracks import Kind, Track
@@ -25,7 +27,19 @@ class Metadata:
     place: tuple[float, float, float] | None
 
 
-def read_metadata(text: Text) -> Metadata:
+def is_header(keys: set[str], own: Own) -> bool:
+    """A table is not DopTrack's if the user has given `rangerate` a meaning of their own."""
+    is_renamed = any(key(title) == "rangerate" for titles in own.values() for title in titles)
+    return {"time", "rangerate"} <= keys and "culmination_utc" not in keys and not is_renamed
+
+
+def check_metadata(text: Text) -> Contents:
+    """The YAML file holds nothing by itself. It is read again with its recording."""
+    _metadata(text)
+    return Contents(format="DopTrack metadata")
+
+
+def _metadata(text: Text) -> Metadata:
     """The TLE inside is only what the antenna followed, and is left alone."""
     values = _leaves(text)
     if "Sat.State.NORADID" in values:  # the older layout, whose station position is unreliable
@@ -72,21 +86,23 @@ def _leaves(text: Text) -> dict[str, tuple[int, str]]:
     return leaves
 
 
-def read_recording(table: Table, metadata: Metadata | None) -> list[Track]:
+def read_recording(text: Text, header: Header, yaml_text: Text | None) -> Contents:
     """`rangerate` is derived from `frequency` with DopTrack's own guess at the carrier, so it is the second choice."""
+    table = Table(text, header, dated_by="time")
+    metadata = _metadata(yaml_text) if yaml_text else None
     if "time_relative" in table:  # the older layout, which dates its rows
         table.keys[table.keys.index("time")] = "time_utc"
         times, kind, values = table.times("time_utc"), Kind.RANGE_RATE, table.numbers("rangerate")
     elif metadata is None or metadata.epoch is None:
         cause = "a DopTrack recording counts time from the epoch in its .yml file, and none of the same name was found."
-        raise table.text.error(table.header.line, cause)
+        raise text.error(header.line, cause)
     else:
         seconds = table.numbers("time", required=True)
         if (far := np.abs(seconds) > 1e6).any():
             raise table.error(int(np.argmax(far)), "time should be seconds from tracking.epoch.")
         times, kind, values = metadata.epoch + seconds, Kind.FREQUENCY, table.numbers("frequency")
     track = Track(
-        file=table.text.name,
+        file=text.name,
         kind=kind,
         times=times,
         values=values,
@@ -95,4 +111,4 @@ def read_recording(table: Table, metadata: Metadata | None) -> list[Track]:
         place=metadata.place if metadata else None,
         target=metadata.target if metadata else "",
     )[np.isfinite(values)]
-    return [track] if len(track) else []
+    return Contents(format="DopTrack", tracks=[track] if len(track) else [])

@@ -21,14 +21,17 @@ from passtime.timescale import DAY, GPS_EPOCH, from_scale
 FORMAT = "GNSS fixes"
 LOWEST_M, _HIGHEST_M = 100e3, 3000e3
 _WEEK_S = 7 * DAY
+_TIMES_OF_WEEK = ("gps_tow_s", "gps_tow_ms", "time_gps", "seconds")  # beside a column gps_week
 _UNITS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
 _SATELLITE_M_S = 3000.0  # over the ground: no vehicle is so fast, and no low satellite so slow
-_FEWEST_FLYING = 3  # rows that are no slip of the pen. Between them a receiver that is off may log any number of zeros
+_FEWEST_IN_ORBIT = 3  # rows. Fewer may be typing errors in a route. A receiver that is off logs any number of zeros
 _NO_FIX = {"0", "0.0", "0,0", "false", "no", "none", "invalid", "v", "no fix", "no_fix", "nofix"}
-_JUNK = r"(?i)^\W*(inf|infinity|err|error|[\d.,]+e\+?([3-9]\d|\d{3}))$|[^\d\s.,'’+−–°eEkKmM-].*\d|^[#*?]+$"
+# An overflow, an error code, a letter among the digits, or the ### of a spreadsheet.
+_GARBLED = r"(?i)^\W*(inf|infinity|err|error|[\d.,]+e\+?([3-9]\d|\d{3}))$|[^\d\s.,'’+−–°eEkKmM-].*\d|^[#*?]+$"
 
 
 def _axis(axis: str) -> dict[str, str]:
+    """The spellings of one Cartesian coordinate, such as `ecef_pos_x`, `ecefx`, `x_ecef` and `pos_ecef_x`."""
     stems = " ".join(
         f"{frame}_{what}{axis} {frame}{axis} {what}{axis}_{frame} {what.rstrip('_')}_{frame}_{axis}"
         for frame in ("", "ecef", "ecf", "itrf", "wgs84", "gps", "gnss", "gps_ecef", "gnss_ecef")
@@ -90,7 +93,7 @@ def _geodetic_columns(names: Collection[str]) -> list[str]:
 def _time_column(names: Collection[str]) -> str:
     """The receiver's own time comes first. Beside it, UTC is often when the row was logged or sent down."""
     if "gps_week" in names:
-        for name in ("gps_tow_s", "gps_tow_ms", "time_gps", "seconds"):
+        for name in _TIMES_OF_WEEK:
             if name in names:
                 return name
     return "time_gps" if "time_gps" in names else plain.time_column(set(names) - set(columns.MARKS))
@@ -102,18 +105,18 @@ def read_fixes(text: Text, header: Header, own: Own) -> list[Track] | None:
     table = Table(text, header, keys=keys, dated_by=_time_column(keys))
     if not len(table):
         return []
-    is_claimed = np.ones(len(table), dtype=bool)
+    has_fix = np.ones(len(table), dtype=bool)
     if "fix" in table:
-        is_claimed = np.array([word.lower() not in _NO_FIX for word in table.strings("fix")])
-    readings = list(_readings(table))
-    position = max(readings, key=lambda each: in_orbit(each).sum())
-    if _geodetic_columns(keys) and in_orbit(position).sum() < min(_FEWEST_FLYING, len(table) / 2):
-        if (in_km := _in_kilometres(table, readings[-1])) is None:
+        has_fix = np.array([word.lower() not in _NO_FIX for word in table.strings("fix")])
+    candidates = list(_candidate_positions(table))
+    position = max(candidates, key=lambda each: in_orbit(each).sum())
+    if _geodetic_columns(keys) and in_orbit(position).sum() < min(_FEWEST_IN_ORBIT, len(table) / 2):
+        if (in_km := _in_kilometres(table, candidates[-1])) is None:
             return None
         position = in_km
-    sound = is_claimed & in_orbit(position) & (np.array(table.strings(_time_column(keys))) != "")
+    sound = has_fix & in_orbit(position) & (np.array(table.strings(_time_column(keys))) != "")
     if not sound.any():
-        cause = "the receiver marks each as no fix" if not is_claimed.any() else "no position is in a low orbit"
+        cause = "the receiver marks each as no fix" if not has_fix.any() else "no position is in a low orbit"
         raise table.error(0, f"no row holds a fix: {cause}.")
     try:
         times = _times(table)
@@ -150,28 +153,28 @@ def as_tracks(
         text.remark(int(lines[misdated][0]), "fixes that are dated over a year from most in the file are left out.")
         sound &= ~misdated
     fixed = np.sort(times[sound])
-    shown = np.abs(fixed[nearest(fixed, times)] - times) < GAP_S
+    is_near_a_fix = np.abs(fixed[nearest(fixed, times)] - times) < GAP_S
     position = np.where(sound[:, None], position, 0.0)
     return [
-        Track(file=text.name, kind=kind, times=times, values=values, lines=lines, time_scale=scale)[shown]
+        Track(file=text.name, kind=kind, times=times, values=values, lines=lines, time_scale=scale)[is_near_a_fix]
         for kind, values in zip(AXES, position.T, strict=True)
     ]
 
 
 def _numbers(table: Table, name: str) -> Floats:
-    """Telemetry is full of cells that a flipped bit or an overflow has spoilt. A column of them is still an error."""
+    """NaN for a cell that a flipped bit or an overflow has garbled. It is an error if most of the column is."""
     try:
         return table.numbers(name)
     except InputError:
-        junk = table.matches(name, _JUNK)
-        if junk.mean() > 0.5:
+        garbled = table.matches(name, _GARBLED)
+        if garbled.mean() > 0.5:
             raise
     values = np.full(len(table), np.nan)
-    values[~junk] = table.only(~junk).numbers(name)
+    values[~garbled] = table.only(~garbled).numbers(name)
     return values
 
 
-def _readings(table: Table) -> Iterator[Floats]:
+def _candidate_positions(table: Table) -> Iterator[Floats]:
     """Each way to take the positions. With no unit in the header, only one puts them in a low orbit."""
     if names := _cartesian_columns(table.keys):
         values, unit = np.column_stack([_numbers(table, name) for name in names]), names[0].partition("_")[2]
@@ -189,13 +192,13 @@ def _in_kilometres(table: Table, position: Floats) -> Floats | None:
     latitude, longitude, height = np.full((3, len(table)), np.nan)
     latitude[known], longitude[known], height[known] = geodetic(position[known])
     raised = from_geodetic(latitude, longitude, 1000 * height)
-    if (flying := in_orbit(raised)).sum() < _FEWEST_FLYING:
+    if (orbiting := in_orbit(raised)).sum() < _FEWEST_IN_ORBIT:
         return None
     try:
-        steps = np.abs(np.diff(_times(table.only(flying))))
+        steps = np.abs(np.diff(_times(table.only(orbiting))))
     except InputError:  # a route's times need no seconds
         return None
-    if (norm(np.diff(position[flying], axis=0)) > _SATELLITE_M_S * steps).mean() < 0.5:
+    if (norm(np.diff(position[orbiting], axis=0)) > _SATELLITE_M_S * steps).mean() < 0.5:
         return None
     table.text.remark(
         table.header.line, "the heights name no unit, and are taken as km, since the speed is a satellite's."
@@ -205,7 +208,7 @@ def _in_kilometres(table: Table, position: Floats) -> Floats | None:
 
 def _times(table: Table) -> Floats:
     name = _time_column(table.keys)
-    if "gps_week" not in table or name in (*columns.DATES, "second", *set(columns.TIMES) - {"time_gps"}):
+    if "gps_week" not in table or name not in _TIMES_OF_WEEK:
         return row_times(table, name)
     if name == "time_gps" and (":" in table.first(name) or np.nanmedian(table.numbers(name)) > 1000 * _WEEK_S):
         return row_times(table, name)  # the whole time, which has no need of the week beside it
@@ -215,6 +218,6 @@ def _times(table: Table) -> Floats:
     if (rolled := (week > 0) & (week < 1024)).mean() > 0.5:
         cause = "the GPS weeks are counted modulo 1024, and are taken to be from April 2019 on."
         table.text.remark(int(table.lines[rolled][0]), cause)
-        week = week + 2048 * rolled
+        week = np.where(rolled, week + 2048, week)
     is_time = (week > 0) & (week < 10_000) & (seconds >= 0) & (seconds <= _WEEK_S)
     return np.where(is_time, from_scale(GPS_EPOCH + week * _WEEK_S, "GPS") + seconds, np.nan)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from passtime.arrays import Bools, Floats
+from passtime.formats.contents import Contents
 from passtime.formats.measurements.fixes import LOWEST_M, as_tracks, from_geodetic, in_orbit
 from passtime.formats.text import Text
 from passtime.formats.times import day_number
-from passtime.measurements.tracks import Track
 from passtime.timescale import DAY, MINUTE, from_posix
 
 SIGNATURE = re.compile(r"\$[A-Z]{2}(GGA|GNS|RMC|ZDA),[\d.]*,")
@@ -33,7 +33,7 @@ class _Reading(NamedTuple):
     height_m: float = math.nan  # above the ellipsoid
 
 
-def read_nmea(text: Text) -> list[Track]:
+def read_nmea(text: Text) -> Contents:
     readings = []
     for line, message in _messages(text):
         try:
@@ -54,7 +54,8 @@ def read_nmea(text: Text) -> list[Track]:
         )
     days = _days(minute * MINUTE + second, day, sound | is_date)
     times = from_posix(days * DAY + minute * MINUTE) + second  # in this order, 23:59:60 is the leap second
-    return as_tracks(text, times[~is_date], position[~is_date], lines[~is_date].astype(int), sound[~is_date])
+    tracks = as_tracks(text, times[~is_date], position[~is_date], lines[~is_date].astype(int), sound[~is_date])
+    return Contents(format="NMEA", tracks=tracks)
 
 
 def _messages(text: Text) -> Iterator[tuple[int, Any]]:

@@ -1,4 +1,4 @@
-"""passtime's own plain tables: measurements, culmination marks and vehicle routes."""
+"""passtime's own plain tables: measurements and culmination marks."""
 
 from collections.abc import Callable, Collection
 
@@ -12,10 +12,8 @@ from passtime.formats.tabular.moments import row_times, scale_of
 from passtime.formats.tabular.table import Header, Table
 from passtime.formats.text import Text
 from passtime.measurements.tracks import Kind, Track
-from passtime.orbit.station import Route
 
 DEFAULT_MARK_SIGMA_S = 1.0
-_FASTEST_VEHICLE_M_S = 400.0
 _SURELY_HZ = 5e7  # as kHz, it would be above every band in use
 _PREDICTED = {"planned_culmination_utc", "los_utc", "los", "los_time"}
 _MOST_NAMED = 6
@@ -23,11 +21,12 @@ _MOST_NAMED = 6
 
 def time_column(keys: Collection[str]) -> str:
     """The column that dates the rows. Empty if there is none."""
-    found = next((name for name in (*names.MARKS, *names.TIMES) if name in keys), "")
-    if found == "culmination" and names.is_measured(keys):
-        found = next((name for name in names.TIMES if name in keys), "")
-    parts = "second" if all(part in keys for part in names.DATE_PARTS) else ""
-    return found or parts or next((name for name in names.DATES if name in keys), "")
+    candidates = [*names.MARKS, *names.TIMES]
+    if names.is_measured(keys):
+        candidates.remove("culmination")  # beside a measurement, it is the tracker's prediction
+    if all(part in keys for part in names.DATE_PARTS):
+        candidates.append("second")
+    return next((name for name in (*candidates, *names.DATES) if name in keys), "")
 
 
 def plain_table(text: Text, header: Header, own: Own) -> Table:
@@ -35,21 +34,25 @@ def plain_table(text: Text, header: Header, own: Own) -> Table:
     return Table(text, header, keys=keys, dated_by=time_column(keys))
 
 
-def plain_keys(header: Header, own: Own, further: Callable[[list[str]], list[str]] = list) -> list[str]:
-    """The header in our names, and any `further` ones. A unit in the row under a title completes one that lacks it."""
-    keys = further(names.standard(header.keys, own))
+def plain_keys(header: Header, own: Own, respell: Callable[[list[str]], list[str]] = list) -> list[str]:
+    """The header in our names. `respell` knows the further spellings of one kind of table.
+
+    A unit in the row under a title completes a title that lacks one.
+    """
+    keys = respell(names.standard(header.keys, own))
     if not header.units:
         return keys
-    whole = [f"{a}_{b}".strip("_") for a, b in zip(header.keys, header.units, strict=True)]
-    return [
-        b if b in names.NAMES and (a not in names.NAMES or b in (f"{a}_utc", "height_km")) else a
-        for a, b in zip(keys, further(names.standard(whole, {})), strict=True)
-    ]
+    with_units = [f"{key}_{unit}".strip("_") for key, unit in zip(header.keys, header.units, strict=True)]
+    for at, completed in enumerate(respell(names.standard(with_units, {}))):
+        lacks_unit = keys[at] not in names.NAMES or completed in (f"{keys[at]}_utc", "height_km")
+        if lacks_unit and completed in names.NAMES:
+            keys[at] = completed
+    return keys
 
 
 def _name_the_unread(table: Table) -> None:
     if unread := table.unread():
-        listed = ", ".join(map(quote, unread[:_MOST_NAMED])) + ", ..." * (len(unread) > _MOST_NAMED)
+        listed = ", ".join(map(quote, unread[:_MOST_NAMED])) + (", ..." if len(unread) > _MOST_NAMED else "")
         cause = f"the column {listed} is not used." if len(unread) == 1 else f"the columns {listed} are not used."
         table.text.remark(table.header.line, cause)
 
@@ -73,7 +76,7 @@ def read_measurements(table: Table) -> list[Track]:
         over = (columns[Kind.ELEVATION] > 90) & (columns[Kind.ELEVATION] <= 180)
         columns[Kind.ELEVATION] = np.where(over, 180 - columns[Kind.ELEVATION], columns[Kind.ELEVATION])
         if Kind.AZIMUTH in columns:
-            columns[Kind.AZIMUTH] = columns[Kind.AZIMUTH] + 180 * over
+            columns[Kind.AZIMUTH] = columns[Kind.AZIMUTH] + np.where(over, 180, 0)
     return _by_station(table, row_times(table, time_column(table.keys)), columns)
 
 
@@ -104,23 +107,3 @@ def _by_station(table: Table, times: Floats, columns: dict[Kind, Floats]) -> lis
         for kind, values in columns.items()
         if (rows := (codes == code) & np.isfinite(values)).any()
     ]
-
-
-def read_route(table: Table) -> Route:
-    if not len(table):
-        raise table.text.error(table.header.line, "the route has no waypoints.")
-    columns = []
-    for name, low, high in (("latitude_deg", -90, 90), ("longitude_deg", -180, 360), ("height_m", -500, 20_000)):
-        columns.append(table.numbers(name, required=True))
-        if (outside := (columns[-1] < low) | (columns[-1] > high)).any():
-            hint = " A satellite's own fixes go among its sessions." * bool(columns[-1].max() > 100e3)
-            raise table.error(int(np.argmax(outside)), f"{name} must be from {low} to {high}.{hint}")
-    times = row_times(table, time_column(table.keys), need_seconds=False)
-    order = np.argsort(times, kind="stable")
-    latitude, longitude, height = (column[order] for column in columns)
-    east = np.diff(np.unwrap(longitude, period=360)) * np.cos(np.radians(latitude[1:]))
-    too_fast = 111e3 * np.hypot(np.diff(latitude), east) > _FASTEST_VEHICLE_M_S * np.diff(times[order]) + 50
-    if too_fast.any():
-        cause = f"reaching this waypoint takes over {_FASTEST_VEHICLE_M_S:g} m/s. Check its time and position."
-        raise table.error(int(order[np.argmax(too_fast) + 1]), cause)
-    return Route(times=times[order], latitude_deg=latitude, longitude_deg=longitude, height_m=height)

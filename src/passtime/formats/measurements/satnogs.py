@@ -1,14 +1,13 @@
 """SatNOGS's waterfalls: the HDF5 artifact, and the two forms of the client's `.dat`.
 
-Each becomes a track of two rows, its first and its last moment, that carries the waterfall's blips. Which of those are
-the satellite's is settled later, when the station and its orbit are known.
+Each becomes a track of two rows, its first and its last moment, that carries the waterfall's spectral peaks. Which of
+those are the satellite's is settled later, when the station and its orbit are known.
 """
 
 import io
 import json
 import re
 import struct
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any
@@ -18,6 +17,7 @@ import numpy as np
 from passtime import limits
 from passtime.arrays import Floats
 from passtime.errors import InputError, quote
+from passtime.formats.contents import Companion, Contents
 from passtime.formats.orbits import tle
 from passtime.formats.text import Text
 from passtime.formats.times import parse_time
@@ -32,6 +32,7 @@ _HEADER = struct.Struct(">32sIIIf4s")
 _TIME_IN_NAME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d)[-_:](\d\d)[-_:](\d\d)")
 _CHANNELS = range(64, 2**16 + 1)
 _FEWEST_ROWS = 20
+_LABELS = ("artifact_version", "metadata", "start_time")
 _BUFFERING_S = 0.1  # between a sample and the writing of its row
 _START_UP_S = 3.0  # between the job's start and the flowgraph's first sample
 
@@ -54,17 +55,20 @@ def format_of(data: bytes) -> str | None:
     return DAT if _DAT_SIGNATURE.match(data) or _old_order(data) else None
 
 
-def read_waterfall(data: bytes, name: str, companion: Callable[[], Text | None]) -> Track:
+def read_waterfall(data: bytes, name: str, companion: Companion) -> Contents:
     """`companion` finds the network's record of the observation, if the file was fetched with one."""
     from passtime.measurements.waterfall.blips import survey
 
-    reader = _artifact if data.startswith(HDF5_SIGNATURE) else _dat if _DAT_SIGNATURE.match(data) else _old_dat
+    if data.startswith(HDF5_SIGNATURE):
+        format, reader = ARTIFACT, _artifact
+    else:
+        format, reader = DAT, _dat if _DAT_SIGNATURE.match(data) else _old_dat
     with np.errstate(all="ignore"):  # damaged numbers are looked for afterwards
-        found = _in_order(reader(data, name), name)
+        found = _checked(reader(data, name), name)
     if found.place is None and (record := companion()) and record.content.startswith("{"):
         found = _with_metadata(found, Text(name, json.dumps(_as_metadata(record.json()))))
     waterfall = survey(found.times, found.offset_hz, found.power_db, time_sigma_s=found.time_sigma_s)
-    return Track(
+    track = Track(
         file=name,
         kind=Kind.FREQUENCY,
         times=found.times[[0, -1]],
@@ -76,14 +80,16 @@ def read_waterfall(data: bytes, name: str, companion: Callable[[], Text | None])
         remarks=tuple(Remark(None, remark) for remark in found.remarks),
         waterfall=replace(waterfall, centre_hz=found.centre_hz, followed=found.followed),
     )
+    return Contents(format=format, tracks=[track])
 
 
 def _station_name(latitude: float, longitude: float) -> str:
     """An artifact gives its station's place, and neither its name nor its number."""
-    return f"{abs(latitude):.3f}{'NS'[latitude < 0]}-{abs(longitude):.3f}{'EW'[longitude < 0]}"
+    return f"{abs(latitude):.3f}{'S' if latitude < 0 else 'N'}-{abs(longitude):.3f}{'W' if longitude < 0 else 'E'}"
 
 
-def _in_order(found: _Recorded, name: str) -> _Recorded:
+def _checked(found: _Recorded, name: str) -> _Recorded:
+    """The waterfall of one pass, with rising times and frequencies."""
     times, steps = found.times, np.diff(found.offset_hz)
     if not (np.isfinite(steps).all() and 0.01 < abs(steps[0]) < 1e6 and np.ptp(steps) < 0.01 * abs(steps[0])):
         raise InputError(name, None, "the waterfall's frequencies are not evenly spaced.")
@@ -110,7 +116,10 @@ def _centre(single: float) -> float | None:
     """A float32 has steps of 32 Hz at 437 MHz. Of the numbers that it may stand for, the roundest is meant."""
     if not 1e6 < single < 1e12:
         return None  # some flowgraphs write 0
-    return next((near for digits in (-3, -2) if np.float32(near := round(single, digits)) == single), single)
+    for digits in (-3, -2):
+        if np.float32(round(single, digits)) == single:
+            return round(single, digits)
+    return single
 
 
 def _rows(data: bytes, start: int, order: str, clock: str, channels: int) -> Any:
@@ -125,7 +134,7 @@ def _dat(data: bytes, name: str) -> _Recorded:
     start, channels, rate, per_row, centre, is_little = _HEADER.unpack_from(data)
     if channels not in _CHANNELS or not rate or not per_row:
         raise InputError(name, None, f"the waterfall's header is damaged: {channels} channels at {rate} Hz.")
-    # The client itself pays no heed to the flag, so the rows' times have the last word.
+    # The client ignores its own flag for the byte order, so the order that gives plausible times is taken.
     orders = [_rows(data, _HEADER.size, order, "i8", channels) for order in ("<>" if any(is_little) else "><")]
     rows = next((rows for rows in orders if (np.abs(rows["time"][:_FEWEST_ROWS]) < 1e11).all()), orders[0])
     return _Recorded(
@@ -171,7 +180,7 @@ def _old_dat(data: bytes, name: str) -> _Recorded:
 
 
 def _artifact(data: bytes, name: str) -> _Recorded:
-    """The labels lie: `frequency` is in Hz, `absolute_time` in microseconds, and `data` has a row for each time."""
+    """Despite their labels, `frequency` is in Hz, `absolute_time` in µs, and `data` has a row for each time."""
     import h5py
 
     def part(group: Any, key: str, kind: type) -> Any:
@@ -185,7 +194,8 @@ def _artifact(data: bytes, name: str) -> _Recorded:
             raise InputError(name, None, f"the artifact's {quote(key)} is not an array of numbers within the file.")
         if max(stored.size, int(np.prod(stored.chunks or 0))) > limits.WATERFALL_PIXELS:
             raise InputError(name, None, f"it has more than the limit of {limits.WATERFALL_PIXELS:,} pixels.")
-        if stored.shape != shape if shape else stored.ndim != 2 or stored.shape[1] not in _CHANNELS:
+        fits = stored.shape == shape if shape else stored.ndim == 2 and stored.shape[1] in _CHANNELS
+        if not fits:
             raise InputError(name, None, f"the artifact's {quote(key)} has the wrong shape, {stored.shape}.")
         return np.asarray(stored.astype(float if shape else np.float32)[()])
 
@@ -209,9 +219,6 @@ def _artifact(data: bytes, name: str) -> _Recorded:
     if (version := labels.get("artifact_version", "1")) not in ("1", "2"):
         found = replace(found, remarks=(f"artifact version {quote(version)} is unknown, and is read as version 2.",))
     return _with_metadata(found, Text(name, labels["metadata"])) if "metadata" in labels else found
-
-
-_LABELS = ("artifact_version", "metadata", "start_time")
 
 
 def _word(attribute: Any) -> str:

@@ -2,10 +2,12 @@
 
 import re
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 from passtime.errors import InputError
+from passtime.formats.contents import Contents, UnknownFormatError
 from passtime.formats.text import Text
 from passtime.formats.times import day_number
 from passtime.measurements.attribution import station_key
@@ -15,12 +17,15 @@ from passtime.orbit.station import Route, Station
 from passtime.timescale import DAY, Instant, Posix, from_posix
 
 SITES_SIGNATURE = re.compile(r"^[ \t]*\d{1,9}[ \t]+\S{1,4}([ \t]+[-+−]?\d+[.,]\d+){2}[ \t]+[-−]?\d+", re.MULTILINE)
-SINEX_SIGNATURE = re.compile(r"\s*%=SNX")
+SINEX_SIGNATURE = re.compile(r"\A\s*%=SNX")
+FORMAT = "station list"
 _YEAR_S = 365.25 * DAY
 
 
-def read_sites(text: Text) -> Sites:
-    found, faults = dict[str, tuple[int, str, tuple[float, ...]]](), dict[str, InputError]()
+def read_sites(text: Text) -> Contents:
+    """A faulty site is an error only once a measurement names it."""
+    found: dict[str, tuple[int, str, tuple[float, ...]]] = {}  # each site's first line, number and place
+    faults: dict[str, InputError] = {}
     for line, content in text.lines():
         words = content.split()
         if not words[0].isdecimal():
@@ -35,7 +40,8 @@ def read_sites(text: Text) -> Sites:
     sound = [
         Station(name=name, route=Route.fixed(*place)) for key, (_, name, place) in found.items() if key not in faults
     ]
-    return Sites(sound, faults)
+    sites = Sites(sound, faults)
+    return Contents(format=FORMAT, site_lists=[lambda _: sites])
 
 
 def _place(text: Text, line: int, words: list[str]) -> tuple[float, ...]:
@@ -47,7 +53,14 @@ def _place(text: Text, line: int, words: list[str]) -> tuple[float, ...]:
     return latitude, longitude, height
 
 
-def read_sinex(text: Text, at: Instant) -> Sites:
+def read_sinex(text: Text) -> Contents:
+    if "+SOLUTION/ESTIMATE" not in text.content:
+        raise UnknownFormatError(text.name, None, "the SINEX file has no station coordinates (SOLUTION/ESTIMATE).")
+    _sinex_sites(text, 0.0)  # so that a faulty file is refused when it arrives
+    return Contents(format=FORMAT, site_lists=[partial(_sinex_sites, text)])
+
+
+def _sinex_sites(text: Text, at: Instant) -> Sites:
     """Each marker where it stood at a time, plate motion included. Eccentricities, a few metres, are not added."""
     block, starts = "", {}
     solutions: dict[tuple[str, ...], dict[str, tuple[float, Instant]]] = defaultdict(dict)
@@ -63,9 +76,13 @@ def read_sinex(text: Text, at: Instant) -> Sites:
         except (ValueError, IndexError, OverflowError):
             raise text.error(line, "the SINEX record is incomplete or malformed.") from None
 
+    def precedence(solution: tuple[str, ...]) -> tuple[bool, float]:
+        """The solution in force sorts last. It is the latest that had started, or else the earliest."""
+        start = starts.get(solution, -np.inf)
+        return start <= at, -abs(at - start)
+
     stations = {}
-    # The solution in force is the last that had started, or else the first.
-    for key in sorted(solutions, key=lambda k: (starts.get(k, -np.inf) <= at, -abs(at - starts.get(k, -np.inf)))):
+    for key in sorted(solutions, key=precedence):
         found = solutions[key]
         if all(f"STA{axis}" in found for axis in "XYZ"):
             years = (at - found["STAX"][1]) / _YEAR_S
@@ -81,5 +98,6 @@ def read_sinex(text: Text, at: Instant) -> Sites:
 
 def _sinex_time(word: str) -> Instant:
     year, day, second = map(int, word.split(":"))
-    year += 0 if year > 99 else 1900 if year > 50 else 2000
+    if year < 100:
+        year += 1900 if year > 50 else 2000
     return float(from_posix(Posix((day_number(year, 1, 1) + day - 1) * DAY + second)))

@@ -8,6 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from passtime.formats.contents import Contents
 from passtime.formats.text import Text
 from passtime.measurements.tracks import Kind, Link, Track
 from passtime.timescale import DAY, MJD_OF_1970, from_posix
@@ -15,11 +16,11 @@ from passtime.timescale import DAY, MJD_OF_1970, from_posix
 SIGNATURE = re.compile(r"^[ \t]*[4-7]\d{4}[.,]\d+[ \t]+\d{6,}\S*[ \t]+\S+[ \t]+\d+\s", re.MULTILINE)
 
 
-def read_strf(text: Text) -> list[Track]:
+def read_strf(text: Text) -> Contents:
     by_site = defaultdict(list)
     for line, content in text.lines():
         words = content.split()
-        if not words or words[0].startswith("#"):
+        if words[0].startswith("#"):
             continue
         if len(words) < 4:
             raise text.error(line, "an STRF line holds MJD, frequency, flux and site. Was the file cut short?")
@@ -45,4 +46,4 @@ def read_strf(text: Text) -> list[Track]:
                 link=Link(two_way=True, transmitter=sender) if sender else Link(),
             )
         )
-    return tracks
+    return Contents(format="STRF", tracks=tracks)

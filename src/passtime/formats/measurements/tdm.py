@@ -10,6 +10,7 @@ import numpy as np
 from passtime.arrays import Floats
 from passtime.errors import InputError, quote
 from passtime.formats.ccsds import Entry, Fields, entries, read_time, segments
+from passtime.formats.contents import Contents
 from passtime.formats.text import Text
 from passtime.measurements.tracks import Kind, Link, Track
 from passtime.orbit.earth import LIGHT_M_S
@@ -18,7 +19,7 @@ _DATA = re.compile(r"RANGE|ANGLE_[12]|DOPPLER_(INSTANTANEOUS|INTEGRATED)|(RECEIV
 _UNREAD = re.compile(r"DOR|VLBI_DELAY|DOPPLER_COUNT|(RECEIVE|TRANSMIT)_PHASE_CT_\d|CLOCK_(BIAS|DRIFT)")
 
 
-def read_tdm(text: Text) -> list[Track]:
+def read_tdm(text: Text) -> Contents:
     """What cannot be used is left out with a remark, unless nothing else is there."""
     tracks, faults = list[Track](), list[tuple[str, InputError]]()
     for segment in segments(entries(text))[1]:
@@ -42,7 +43,7 @@ def read_tdm(text: Text) -> list[Track]:
         raise text.error(None, "the TDM holds no range, Doppler, received frequency, azimuth or elevation.")
     for name, fault in faults:
         text.remark(fault.line, f"{name} is skipped: {fault.cause}")
-    return tracks
+    return Contents(format="TDM", tracks=tracks)
 
 
 def _track(fields: Fields, data: dict[str, Floats], name: str) -> Track:
@@ -63,7 +64,7 @@ def _track(fields: Fields, data: dict[str, Floats], name: str) -> Track:
         values = values + fields.number("FREQ_OFFSET", 0.0)
         link = replace(link, carrier_hz=_carrier(fields, data, path[0], two_way))
     if kind.use == "doppler" and name != "DOPPLER_INSTANTANEOUS":
-        times, link = _counted(fields, name, times, link)
+        times, link = _centred(fields, name, times, link)
     return Track(
         file=fields.text.name,
         kind=kind,
@@ -77,8 +78,8 @@ def _track(fields: Fields, data: dict[str, Floats], name: str) -> Track:
     )
 
 
-def _counted(fields: Fields, name: str, times: Floats, link: Link) -> tuple[Floats, Link]:
-    """Move each tag to the middle of its count."""
+def _centred(fields: Fields, name: str, times: Floats, link: Link) -> tuple[Floats, Link]:
+    """Move each time tag to the middle of its integration interval."""
     count = fields.number("INTEGRATION_INTERVAL", 0.0)
     if not 0 <= count <= 600:
         raise fields.error("INTEGRATION_INTERVAL", "INTEGRATION_INTERVAL must be from 0 to 600 s.")
@@ -131,13 +132,13 @@ def _meaning(fields: Fields, name: str, two_way: bool) -> tuple[Kind, float, str
 
 
 def _carrier(fields: Fields, data: dict[str, Floats], sender: str, two_way: bool) -> float | None:
+    """The downlink's frequency before any Doppler shift, if the segment gives it."""
+    cause = "the transmitted frequency changes within the segment. Give range rate, or a segment for each value."
     sent, ramp = data.get(f"TRANSMIT_FREQ_{sender}"), data.get(f"TRANSMIT_FREQ_RATE_{sender}")
-    for rows in (sent[np.abs(sent[:, 2] - sent[0, 2]) > 0] if sent is not None else None, ramp):
-        if rows is not None and rows[:, 2].any():
-            cause = (
-                "the transmitted frequency changes within the segment. Give range rate, or a segment for each value."
-            )
-            raise fields.text.error(int(rows[0, 0]), cause)
+    if sent is not None and (changes := sent[sent[:, 2] != sent[0, 2]])[:, 2].any():
+        raise fields.text.error(int(changes[0, 0]), cause)
+    if ramp is not None and ramp[:, 2].any():
+        raise fields.text.error(int(ramp[0, 0]), cause)
     if sent is None or (two_way and "TURNAROUND_NUMERATOR" not in fields):
         return None
     ratio = fields.number("TURNAROUND_NUMERATOR", 1.0) / (fields.number("TURNAROUND_DENOMINATOR", 1.0) or 1.0)

@@ -9,11 +9,12 @@ import numpy as np
 
 from passtime.arrays import Floats
 from passtime.formats.ccsds import one_line
+from passtime.formats.contents import Contents
 from passtime.formats.labels import catalogue_number, designator_of_ilrs, ilrs_id
 from passtime.formats.orbits.tabulated import Segment, tabulated
 from passtime.formats.text import Text
 from passtime.formats.times import day_number
-from passtime.orbit.forms import Orbit, Tabulated
+from passtime.orbit.forms import Orbit
 from passtime.orbit.frames import to_earth_fixed
 from passtime.timescale import DAY, HOUR, MJD_OF_1970, Instant, Posix, from_posix, to_datetime, to_posix
 
@@ -23,7 +24,7 @@ _EXPORT_SOURCE, _EXPORT_NOTE = "PTM", "PASSTIME"
 _NO_ID, _NO_SIC, _NO_NUMBER = "9999999", 9999, 99_999
 
 
-def read_cpf(text: Text) -> Tabulated:
+def read_cpf(text: Text) -> Contents:
     rows, frame, created, labels = [], "ITRF", None, dict[str, Any]()
     for line, content in text.lines():
         words = content.split()
@@ -38,11 +39,11 @@ def read_cpf(text: Text) -> Tabulated:
                     labels["designator"] = designator_of_ilrs(words[1])
                     labels["sic"] = int(words[2]) if re.fullmatch(r"(?!9999|0+$)[0-9]{1,4}", words[2]) else None
                     labels["catalogue_number"] = catalogue_number(words[3])
-                    labels["is_of_reflectors"] = words[21:22] == ["1"]
+                    labels["is_of_reflectors"] = len(words) > 21 and words[21] == "1"
                     if words[19] not in _FRAMES:
                         raise text.error(line, f"the frame code {words[19]} is unknown. Use 0, 1 or 2.")
                     frame = _FRAMES[words[19]]
-                case "H5" if re.fullmatch(r"[0-9]*\.?[0-9]+", "".join(words[1:])):  # the orbit can do without it
+                case "H5" if re.fullmatch(r"[0-9]*\.?[0-9]+", "".join(words[1:])):  # optional, so a bad one is no error
                     labels["reflector_m"] = float(words[1])
                 case "10" if words[1] == "0":  # the others are the separate legs to the Moon and beyond
                     mjd, second, _, x, y, z = (text.number(line, word, "a position field") for word in words[2:8])
@@ -52,7 +53,8 @@ def read_cpf(text: Text) -> Tabulated:
     table = np.array(rows).reshape(-1, 6)
     times = from_posix(table[:, 1]) + table[:, 2]
     position = to_earth_fixed(frame, times, table[:, 3:], np.zeros((len(table), 3)))[0]
-    return tabulated(text, [Segment(table[:, 0].astype(int), times, position)], created, **labels)
+    segment = Segment(table[:, 0].astype(int), times, position)
+    return Contents(format="CPF", orbits=[tabulated(text, [segment], created, **labels)])
 
 
 def write_cpf(times: Floats, position_m: Floats, of: Orbit, created: Instant, comments: Sequence[str]) -> str:
@@ -67,7 +69,7 @@ def write_cpf(times: Floats, position_m: Floats, of: Orbit, created: Instant, co
     lines = [
         # The sequence numbers are the day of the year and the hour from 1, so a later file of the day has a higher one.
         f"H1 CPF 2 {_EXPORT_SOURCE} {made:%Y %m %d %H %j} {made.hour + 1:02} {name} {_EXPORT_NOTE}",
-        # After the step: it can be integrated, a passive reflector, Earth-fixed, no rotation angles; last, Earth orbit.
+        # After the step: integrable, passive reflector, Earth-fixed, no rotation, reflector offset, Earth orbit.
         f"H2 {target} {span} {round(times[1] - times[0])} 1 1 0 0 {of.is_of_reflectors:d} 1",
         *([] if of.reflector_m is None else [f"H5 {of.reflector_m:.4f}"]),
         "H9",

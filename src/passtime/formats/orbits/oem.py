@@ -5,19 +5,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from passtime.formats.ccsds import ROW, Entry, Fields, entries, one_line, read_time, segments
+from passtime.formats.contents import Contents
 from passtime.formats.labels import EXPORT_ORIGINATOR, catalogue_number, designator
 from passtime.formats.orbits.opm import AXES
 from passtime.formats.orbits.tabulated import Segment, tabulated
 from passtime.formats.text import Text
 from passtime.orbit.ephemeris import POINTS, Ephemeris
-from passtime.orbit.forms import Orbit, Tabulated
+from passtime.orbit.forms import Orbit
 from passtime.orbit.frames import from_earth_fixed, to_earth_fixed
 from passtime.timescale import Instant, iso, to_datetime64
 
 _USEABLE = ("USEABLE_START_TIME", "USEABLE_STOP_TIME")
 
 
-def read_oem(text: Text) -> Tabulated:
+def read_oem(text: Text) -> Contents:
     top, parts = segments(entries(text))
     header, blocks, names = Fields(text, 1, top), [], []
     for part in parts:
@@ -32,7 +33,7 @@ def read_oem(text: Text) -> Tabulated:
         blocks.append(Segment(rows[:, 0].astype(int), rows[:, 1], *states, *useable))
     if not blocks:
         raise text.error(None, "the OEM has no segment. Was it cut short?")
-    return tabulated(
+    orbit = tabulated(
         text,
         blocks,
         header.time("CREATION_DATE", "UTC") if "CREATION_DATE" in header else None,
@@ -41,6 +42,7 @@ def read_oem(text: Text) -> Tabulated:
         catalogue_number=catalogue_number(names[0][1]),
         is_export=header.word("ORIGINATOR", "").upper() == EXPORT_ORIGINATOR,
     )
+    return Contents(format="OEM", orbits=[orbit])
 
 
 def _states(text: Text, segment: Sequence[Entry], scale: str) -> Iterator[list[float]]:

@@ -12,10 +12,11 @@ import numpy as np
 
 from passtime.errors import InputError, quote
 from passtime.formats.ccsds import SEGMENT, Entry, Fields, entries, one_line
+from passtime.formats.contents import Contents
 from passtime.formats.labels import EXPORT_ORIGINATOR, catalogue_number, designator
-from passtime.formats.orbits.tle import EXPORT_SET_NUMBER, Catalogue
+from passtime.formats.orbits.tle import EXPORT_SET_NUMBER
 from passtime.formats.tabular.output import inert
-from passtime.formats.tabular.table import Table
+from passtime.formats.tabular.table import Header, Table
 from passtime.formats.text import Text
 from passtime.orbit.forms import Elements
 from passtime.orbit.lookup import BadEntry
@@ -37,7 +38,7 @@ _KEYS = {
 }
 
 
-def read_omm(text: Text) -> Catalogue:
+def read_omm(text: Text) -> Contents:
     messages: list[list[Entry]] = [[]]
     has_elements = False
     for entry in entries(text):
@@ -49,28 +50,33 @@ def read_omm(text: Text) -> Catalogue:
     return _catalogue(Fields(text, message[0].line if message else None, message) for message in messages)
 
 
-def read_omm_json(text: Text, records: Sequence[Any]) -> Catalogue:
+def read_omm_json(text: Text, records: Sequence[Any]) -> Contents:
     if not all(isinstance(record, dict) for record in records):
         raise text.error(None, "each item of an OMM list must be an object.")
     found = ([Entry(0, k.upper(), str(v).strip()) for k, v in record.items() if v is not None] for record in records)
     return _catalogue(Fields(text, None, record) for record in found)
 
 
-def read_omm_table(table: Table) -> Catalogue:
+def is_header(keys: set[str]) -> bool:
+    return {"mean_motion", "epoch"} <= keys
+
+
+def read_omm_table(text: Text, header: Header) -> Contents:
+    table = Table(text, header, dated_by="epoch")
     columns = {name.upper(): table.strings(name) for name in table.keys if name}
     for name in columns.keys() & {"NORAD_CAT_ID", "REV_AT_EPOCH"}:  # counts, whose digits a spreadsheet may group
         columns[name] = [re.sub(r"\D", "", cell) if _GROUPED.fullmatch(cell) else cell for cell in columns[name]]
     filled = [name for name, cells in columns.items() if len(cells) and cells[-1]]
-    if filled and filled[-1] != list(columns)[-1] and table.text.content.endswith(columns[filled[-1]][-1]):
+    if filled and filled[-1] != list(columns)[-1] and text.content.endswith(columns[filled[-1]][-1]):
         # The file ends within a row, where a B* that has lost its exponent would pass for a number.
         columns[filled[-1]] = [*columns[filled[-1]][:-1], ""]
     return _catalogue(
-        Fields(table.text, line, (Entry(line, name, cells[row]) for name, cells in columns.items()))
+        Fields(text, line, (Entry(line, name, cells[row]) for name, cells in columns.items()))
         for row, line in enumerate(table.lines.tolist())
     )
 
 
-def _catalogue(records: Iterable[Fields]) -> Catalogue:
+def _catalogue(records: Iterable[Fields]) -> Contents:
     found, bad = list[Elements](), list[BadEntry]()
     for fields in records:
         try:
@@ -80,7 +86,7 @@ def _catalogue(records: Iterable[Fields]) -> Catalogue:
             bad.append(BadEntry(number, fields.word("OBJECT_NAME", ""), error))
     if bad and not found:
         raise bad[0].error
-    return found, bad
+    return Contents(format="OMM", orbits=found, bad_entries=bad)
 
 
 def _elements(fields: Fields) -> Elements:
@@ -95,7 +101,7 @@ def _elements(fields: Fields) -> Elements:
     epoch = fields.time("EPOCH", fields.scale("UTC"))
     return Elements(
         file=fields.text.name,
-        line=fields.entries["EPOCH"].line or None,
+        line=fields.line_of("EPOCH"),
         epoch=epoch,
         name=fields.word("OBJECT_NAME", ""),
         catalogue_number=catalogue_number(fields.word("NORAD_CAT_ID", "")),

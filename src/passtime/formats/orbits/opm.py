@@ -4,6 +4,7 @@ import numpy as np
 
 from passtime.arrays import Floats, dot, norm
 from passtime.formats.ccsds import Fields, entries, one_line
+from passtime.formats.contents import Contents
 from passtime.formats.labels import catalogue_number, designator
 from passtime.formats.text import Text
 from passtime.orbit.earth import GM, spin_velocity
@@ -18,7 +19,7 @@ _REVOLUTION = "USER_DEFINED_REVOLUTION"
 _COVARIANCE = [(i, j, f"C{AXES[i]}_{AXES[j]}") for i in range(6) for j in range(i + 1)]
 
 
-def read_opm(text: Text) -> StateVector:
+def read_opm(text: Text) -> Contents:
     fields = Fields(text, None, entries(text))
     frame, epoch = fields.frame(), fields.time("EPOCH", fields.scale())
     state = np.array([fields.number(axis, units=SPEED_UNITS if "DOT" in axis else LENGTH_UNITS) for axis in AXES])
@@ -35,7 +36,7 @@ def read_opm(text: Text) -> StateVector:
     if "MAN_EPOCH_IGNITION" in fields:
         remarks.append("its manoeuvres are not in the plan. Declare them as burns in the configuration.")
     position_sigma, axis_sigma = _sigmas(fields, frame, state)
-    return StateVector(
+    orbit = StateVector(
         file=text.name,
         line=fields.entries["X"].line,
         epoch=epoch,
@@ -50,10 +51,15 @@ def read_opm(text: Text) -> StateVector:
         axis_sigma_m=axis_sigma,
         remarks=tuple(remarks),
     )
+    return Contents(format="OPM", orbits=[orbit])
 
 
 def _sigmas(fields: Fields, frame: str, state: Floats) -> tuple[float | None, float | None]:
-    """What the covariance says of the position, and of the semi-major axis, which sets how fast a lag grows."""
+    """The sigmas of the position and of the semi-major axis, which sets how fast a lag grows.
+
+    By the vis-viva equation, δa = 2a² (r·δr / |r|³ + v·δv / GM), with a ≈ |r|. If g is that gradient and P the
+    covariance, σ² = gᵀ P g.
+    """
     if not all(key in fields for _, _, key in _COVARIANCE):
         return None, None
     covariance = np.zeros((6, 6))

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from passtime.errors import InputError, quote
+from passtime.formats.contents import Contents
 from passtime.formats.orbits.tabulated import Segment, tabulated
 from passtime.formats.text import Text
 from passtime.formats.times import day_number
@@ -13,7 +14,7 @@ from passtime.orbit.forms import Orbit
 from passtime.orbit.frames import frame_named, to_earth_fixed
 from passtime.timescale import DAY, SCALES, from_scale
 
-SIGNATURE = re.compile(r"\s*#[a-d][PV ]\d{4} [ \d]\d ")
+SIGNATURE = re.compile(r"\A\s*#[a-d][PV ]\d{4} [ \d]\d ")
 _TERRESTRIAL = re.compile(r"IT[R\d]|IG[SBC]|IER|WGS|SLR|ECE?F|PZ|DPO|JGS|CGS|GTR|$")
 _ALIASES = {"GLO": "UTC", "GAL": "GPS", "QZS": "GPS"}
 _TAKEN_AS_GPS = (
@@ -21,12 +22,12 @@ _TAKEN_AS_GPS = (
 )
 
 
-def read_sp3(text: Text) -> list[Orbit]:
+def read_sp3(text: Text) -> Contents:
     """One orbit for each satellite that is low. If none is, the first one's refusal is raised."""
     scale, frame, time = None, "ITRF", None
     samples, remarks = defaultdict(list), list[str]()
     for line, content in text.lines():
-        if content[:1] == "#" and content[1:2] != "#":
+        if content.startswith("#") and not content.startswith("##"):
             name = content[46:51].strip().upper()
             frame = "ITRF" if _TERRESTRIAL.match(name) else frame_named(name) or ""
             if not frame:
@@ -52,7 +53,7 @@ def read_sp3(text: Text) -> list[Orbit]:
     if scale is None:
         remarks.append(f"it has no %c line to give its time system, {_TAKEN_AS_GPS}")
     orbits: list[Orbit] = []
-    refusals = [text.error(None, "the SP3 file holds no positions.")]
+    refusals: list[InputError] = []
     for identifier, found in samples.items():
         rows = np.array(found)
         position = to_earth_fixed(frame, rows[:, 1], rows[:, 2:], np.zeros((len(rows), 3)))[0]
@@ -63,8 +64,8 @@ def read_sp3(text: Text) -> list[Orbit]:
         except InputError as error:
             refusals.append(error)
     if not orbits:
-        raise refusals[min(1, len(refusals) - 1)]
-    return orbits
+        raise refusals[0] if refusals else text.error(None, "the SP3 file holds no positions.")
+    return Contents(format="SP3", orbits=orbits)
 
 
 def _scale(text: Text, line: int, field: str, remarks: list[str]) -> str:

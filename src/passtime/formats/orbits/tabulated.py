@@ -15,6 +15,7 @@ from passtime.timescale import DAY, MINUTE, Instant
 WIDEST_STEP_S = 10 * MINUTE
 _SAME_PLACE_M, _SAME_VELOCITY_M_S = 10.0, 0.005
 _WIDEST_JUMP_M = 200e3
+_MOST_ACCELERATION_M_S2, _MOST_SCATTER_M = 13.0, 5000.0
 _MOST_REMARKS = 3
 
 
@@ -33,7 +34,9 @@ def tabulated(
     text: Text, segments: Sequence[Segment], created: Instant | None, remarks: Sequence[str] = (), **labels: Any
 ) -> Tabulated:
     """Segments as one orbit. Where two overlap, the one that starts later holds."""
-    lines, times, position = (np.concatenate([each[column] for each in segments]) for column in range(3))
+    lines = np.concatenate([segment.lines for segment in segments])
+    times = np.concatenate([segment.times for segment in segments])
+    position = np.concatenate([segment.position for segment in segments])
     if len(times) and (height_km := (norm(position).min() - RADIUS_M) / 1000) > 2 * LOW_PERIGEE_KM[1]:
         raise text.error(int(lines[0]), f"this is not a low orbit: it stays above {height_km:,.0f} km.")
     rows = np.unique(np.round(times, 3), return_index=True)[1]
@@ -48,8 +51,8 @@ def tabulated(
     if times[-1] - times[0] < 3 * MINUTE:
         raise text.error(int(lines[-1]), "the ephemeris covers less than 3 minutes.")
 
-    said = list(remarks)
-    table = _joined(text, [(each, _states(text, each, said)) for each in segments if len(each.times)])
+    all_remarks = list(remarks)
+    table = _joined(text, [(each, _states(text, each, all_remarks)) for each in segments if len(each.times)])
     orbit = Tabulated(
         file=text.name,
         line=int(lines[0]),
@@ -57,7 +60,7 @@ def tabulated(
         times=table[:, 0],
         position_m=table[:, 1:4],
         velocity_m_s=table[:, 4:],
-        remarks=tuple(said[:_MOST_REMARKS]),
+        remarks=tuple(all_remarks[:_MOST_REMARKS]),
         **labels,
     )
     orbit.require_low()
@@ -65,8 +68,9 @@ def tabulated(
 
 
 def _states(text: Text, segment: Segment, remarks: list[str]) -> Floats:
-    """A segment as a table. Without velocities that fit, they come from the positions."""
+    """A segment as rows of time, position and velocity. Velocities that are missing or do not fit are derived."""
     lines, times, position, velocity = segment[:4]
+    # `rows` has the first sample of each distinct time, and `same` has each sample's place among those.
     _, rows, same = np.unique(np.round(times, 3), return_index=True, return_inverse=True)
     is_elsewhere = norm(position - position[rows][same]) > _SAME_PLACE_M
     if is_elsewhere.any():
@@ -75,16 +79,18 @@ def _states(text: Text, segment: Segment, remarks: list[str]) -> Floats:
         )
     if (is_inside := norm(position) < RADIUS_M / 2).any():
         raise text.error(int(lines[is_inside][0]), "this is not a low orbit: the position lies deep inside the Earth.")
-    # No force moves a low satellite further from a straight line than gravity does.
+    # The second difference is the acceleration, which is gravity's but for the scatter of the positions.
     steps = np.diff(times[rows])
-    bend = norm(np.diff(np.diff(position[rows], axis=0) / steps[:, None], axis=0)) / (steps[1:] + steps[:-1]) * 2
-    if (wrong := bend > 13 + 5000 / np.minimum(steps[1:], steps[:-1]) ** 2).any():
+    mean_velocity = np.diff(position[rows], axis=0) / steps[:, None]
+    acceleration = norm(np.diff(mean_velocity, axis=0)) / (steps[1:] + steps[:-1]) * 2
+    allowed = _MOST_ACCELERATION_M_S2 + _MOST_SCATTER_M / np.minimum(steps[1:], steps[:-1]) ** 2
+    if (wrong := acceleration > allowed).any():
         raise text.error(int(lines[rows][np.argmax(wrong) + 2]), "this position does not follow from those before it.")
 
     if velocity is not None:
         table = np.column_stack([times[rows][same], position, velocity])
         if len(rows) < 4 or tables.velocities_fit(table[rows]):
-            # One time and place with two velocities is an impulse, and so a join.
+            # One time and place with two velocities is an impulsive burn, so both rows are kept.
             impulses = np.flatnonzero(~is_elsewhere & (norm(velocity - velocity[rows][same]) > _SAME_VELOCITY_M_S))
             impulses = impulses[(same[impulses] > 0) & (same[impulses] < len(rows) - 1)]
             kept = np.append(rows, impulses[np.unique(same[impulses], return_index=True)[1]])
@@ -94,6 +100,8 @@ def _states(text: Text, segment: Segment, remarks: list[str]) -> Floats:
 
 
 def _joined(text: Text, parts: Sequence[tuple[Segment, Floats]]) -> Floats:
+    """The segments' tables as one, in which each join is two rows of the same time."""
+
     def start(part: tuple[Segment, Floats]) -> Instant:
         return float(np.clip(part[0].useable_from or -np.inf, part[1][0, 0], part[1][-1, 0]))
 
@@ -112,4 +120,8 @@ def _joined(text: Text, parts: Sequence[tuple[Segment, Floats]]) -> Floats:
             cause = f"this segment starts {jump_m / 1000:,.0f} km from the one before. Check its frame and its times."
             raise text.error(int(segment.lines[0]), cause)
         before, table = segment, joined
-    return table[1:] if table[0, 0] == table[1, 0] else table[:-1] if table[-1, 0] == table[-2, 0] else table
+    if table[0, 0] == table[1, 0]:  # a join at either end has nothing on its other side
+        return table[1:]
+    if table[-1, 0] == table[-2, 0]:
+        return table[:-1]
+    return table

@@ -9,9 +9,10 @@ from sgp4.alpha5 import from_alpha5, to_alpha5
 
 from passtime.errors import InputError
 from passtime.formats.ccsds import one_line
+from passtime.formats.contents import Contents
 from passtime.formats.labels import catalogue_number, designator
 from passtime.formats.text import Text
-from passtime.formats.times import day_number
+from passtime.formats.times import day_number, full_year
 from passtime.orbit.forms import Elements
 from passtime.orbit.lookup import BadEntry
 from passtime.timescale import DAY, Posix, from_posix, to_datetime, to_posix
@@ -44,7 +45,7 @@ def checksum(line: str) -> int:
 
 
 def read_tles(text: Text) -> Catalogue:
-    """Every set in a file. Lost or odd spaces are harmless, since the checksum vouches for the digits."""
+    """Every set in a file. Lost or odd spaces are harmless, since the checksum verifies the digits."""
     return _catalogue(text, ((line, part) for line, content in text.lines() for part in _unwrapped(content)))
 
 
@@ -53,11 +54,18 @@ def read_json_tles(text: Text, document: Any) -> Catalogue:
     return _catalogue(text, ((0, line) for line in _json_lines(document)))
 
 
+def as_contents(catalogue: Catalogue) -> Contents:
+    orbits, bad_entries = catalogue
+    return Contents(format="TLE", orbits=orbits, bad_entries=bad_entries)
+
+
 def _json_lines(value: Any) -> Iterator[str]:
+    """Each object's name, and then its TLE lines in the order of their keys, so that `tle1` comes before `tle2`."""
     if isinstance(value, dict):
-        items = dict(sorted(((key.lower(), item) for key, item in value.items()), key=lambda pair: pair[0]))
-        yield from [items[key] for key in _NAME_KEYS if isinstance(items.get(key), str)][:1]
-        yield from _json_lines(list(items.values()))
+        items = {key.lower(): item for key, item in value.items()}
+        if names := [items[key] for key in _NAME_KEYS if isinstance(items.get(key), str)]:
+            yield names[0]
+        yield from _json_lines([items[key] for key in sorted(items)])
     elif isinstance(value, list):
         for item in value:
             yield from _json_lines(item)
@@ -74,8 +82,10 @@ def _unwrapped(content: str) -> list[str]:
         label = re.match(r'"?([^",;\t]+)"?[,;\t]', content) if len(found) > 1 and content[:2] != "1 " else None
         return [label[1], *found] if label else found
     if setting := re.fullmatch(r"(\w+)\s*=\s*(.*)", content):  # as in Gpredict's .sat
-        return [setting[2]] * (setting[1].upper() == "NAME" or bool(_line_number(setting[2])))
-    return [bare] if (bare := re.sub(r"<[^<>]*>|^[> ]+", "", content).strip()) else []
+        key, value = setting.groups()
+        return [value] if key.upper() == "NAME" or _line_number(value) else []
+    bare = re.sub(r"<[^<>]*>|^[> ]+", "", content).strip()  # without HTML's tags or a mail's quoting
+    return [bare] if bare else []
 
 
 def _line_number(content: str) -> str:
@@ -118,13 +128,17 @@ def _entries(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[str, list[tuple
 
 
 def _entry(text: Text, name: str, entry: list[tuple[int, str]]) -> Elements:
-    (line, first), *rest = entry
+    line, first = entry[0]
     if first.startswith("2"):
         raise text.error(line, "line 2 of a TLE comes without its line 1.")
     one = _checked(text, line, first, _FIRST)
-    if not rest:
+    if len(entry) == 1:
         raise text.error(line, "line 1 of a TLE comes without its line 2. Was the file cut short?")
-    return _elements(text, name, (line, one), (rest[0][0], _checked(text, *rest[0], _SECOND)))
+    second_line, second = entry[1]
+    two = _checked(text, second_line, second, _SECOND)
+    if one["number"].lstrip("0") != two["number"].lstrip("0"):
+        raise text.error(second_line, f"line 1 is of object {one['number']}, and line 2 of {two['number']}.")
+    return _elements(text, name, line, one, two)
 
 
 def _checked(text: Text, line: int, content: str, pattern: re.Pattern[str]) -> re.Match[str]:
@@ -137,16 +151,13 @@ def _checked(text: Text, line: int, content: str, pattern: re.Pattern[str]) -> r
     return match
 
 
-def _elements(text: Text, name: str, first: tuple[int, re.Match[str]], second: tuple[int, re.Match[str]]) -> Elements:
-    (line, one), (second_line, two) = first, second
-    if one["number"].lstrip("0") != two["number"].lstrip("0"):
-        raise text.error(second_line, f"line 1 is of object {one['number']}, and line 2 of {two['number']}.")
+def _elements(text: Text, name: str, line: int, one: re.Match[str], two: re.Match[str]) -> Elements:
     if one["theory"] not in (None, "0", "2"):
         raise text.error(line, f"ephemeris type {one['theory']} is not SGP4 (4 is SGP4-XP), and SGP4 would misread it.")
     year, day = int(one["year"]), float(one["day"].replace(" ", "0"))
     if not 1 <= day < 367:
         raise text.error(line, f"the epoch's day of the year, {day:g}, does not exist.")
-    new_year = day_number(year + (1900 if year >= 57 else 2000), 1, 1)
+    new_year = day_number(full_year(year), 1, 1)
     sign, digits, exponent = re.split(r"(\d{5})", one["bstar"], maxsplit=1)
     return Elements(
         file=text.name,
@@ -175,7 +186,7 @@ def write_tle(elements: Elements, decay_rev_day2: float = 0.0) -> str:
     day = float(to_posix(elements.epoch)) / DAY - day_number(year, 1, 1) + 1
     half_rate = f"{np.clip(decay_rev_day2 / 2, -0.99, 0.99): .8f}".replace("0.", ".", 1)
     launch = elements.designator[2:].replace("-", "")
-    tilt, node, perigee, anomaly = (
+    inclination, node, perigee, anomaly = (
         round(angle % 360, 4) % 360
         for angle in (elements.inclination_deg, elements.node_deg, elements.perigee_deg, elements.mean_anomaly_deg)
     )
@@ -183,8 +194,8 @@ def write_tle(elements: Elements, decay_rev_day2: float = 0.0) -> str:
     lines = (
         f"1 {code}U {launch:8} {year % 100:02}{day:012.8f} {half_rate}  00000-0 {_exponential(elements.bstar)} 0 "
         f"{set_number:4}",
-        f"2 {code} {tilt:8.4f} {node:8.4f} {round(elements.eccentricity * 1e7):07} {perigee:8.4f} {anomaly:8.4f} "
-        f"{elements.mean_motion_rev_day:11.8f}{elements.revolution % 100_000:5}",
+        f"2 {code} {inclination:8.4f} {node:8.4f} {round(elements.eccentricity * 1e7):07} {perigee:8.4f} "
+        f"{anomaly:8.4f} {elements.mean_motion_rev_day:11.8f}{elements.revolution % 100_000:5}",
     )
     title = one_line(elements.name)[:24] or "UNKNOWN"
     return "".join([title, "\n", *(f"{line}{checksum(line)}\n" for line in lines)])

@@ -24,15 +24,8 @@ QUANTITIES = {
     "elevation_rad": (Kind.ELEVATION, math.degrees(1)),
 }
 SIGMAS = {"sigma_s": 1.0, "sigma_ms": 1e-3}
-TIMES = (
-    "time_utc",
-    "time",
-    "unix_time",
-    "mjd",
-    "jd",
-    "time_gps",
-    "time_tai",
-)  # the first that a table has dates its rows
+# The first of these that a table has dates its rows.
+TIMES = ("time_utc", "time", "unix_time", "mjd", "jd", "time_gps", "time_tai")
 DATES = ("date_utc", "date")
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 MARKS = ("culmination_utc", "culmination")
@@ -47,7 +40,7 @@ def key(title: str) -> str:
 
 
 def spelt(name: str, stems: str, endings: str = "-") -> dict[str, str]:
-    """Each stem with each ending. A dash stands for none."""
+    """Map each stem, with each ending, to `name`. Both are lists of words, and the ending `-` means no ending."""
     return {key(f"{stem}_{ending}"): name for stem, ending in product(stems.split(), endings.split())}
 
 
@@ -71,7 +64,10 @@ _SPELLINGS = {
     **spelt("jd", "jd julian_date", "- utc"),
     **spelt("date_utc", "date", _UTC),
     **spelt("date_utc", "utc_date"),
-    **{s: n for unit in ("hz", "khz", "mhz", "ghz") for s, n in spelt(f"frequency_{unit}", _FREQUENCY, unit).items()},
+    **spelt("frequency_hz", _FREQUENCY, "hz"),
+    **spelt("frequency_khz", _FREQUENCY, "khz"),
+    **spelt("frequency_mhz", _FREQUENCY, "mhz"),
+    **spelt("frequency_ghz", _FREQUENCY, "ghz"),
     **spelt("frequency", _FREQUENCY),
     **spelt("range_rate_m_s", _RATE, "m_s mps ms m_sec m_per_s"),
     **spelt("range_rate_km_s", _RATE, "km_s kmps kms km_sec km_per_s"),
@@ -85,15 +81,13 @@ _SPELLINGS = {
     **spelt("height_m", "height altitude alt", f"- {_METRES}"),
 }
 # Beside a measurement, these are as a rule what the tracker predicted, and would pull the lag to zero.
-_IF_NOTHING_ELSE = (
-    {
-        **spelt("azimuth_deg", _AZIMUTH, f"- {_DEGREES}"),
-        **spelt("azimuth_rad", _AZIMUTH, "rad"),
-        **spelt("elevation_deg", _ELEVATION, f"- {_DEGREES}"),
-        **spelt("elevation_rad", _ELEVATION, "rad"),
-    },
-    {**spelt("culmination_utc", _MARK, _UTC), **spelt("culmination", _MARK)},
-)
+_ANGLE_SPELLINGS = {
+    **spelt("azimuth_deg", _AZIMUTH, f"- {_DEGREES}"),
+    **spelt("azimuth_rad", _AZIMUTH, "rad"),
+    **spelt("elevation_deg", _ELEVATION, f"- {_DEGREES}"),
+    **spelt("elevation_rad", _ELEVATION, "rad"),
+}
+_MARK_SPELLINGS = {**spelt("culmination_utc", _MARK, _UTC), **spelt("culmination", _MARK)}
 
 
 def names_its_scale(name: str) -> bool:
@@ -111,15 +105,17 @@ def standard(keys: Sequence[str], own: Own) -> list[str]:
     claimed = {theirs[each] for each in keys if each in theirs}
     names = [theirs.get(each, f"{each}_replaced" if each in claimed else each) for each in keys]
     names = respelt(names, _SPELLINGS)
-    angles, marks = _IF_NOTHING_ELSE
-    if not is_measured(names) or {"azimuth_deg", "elevation_deg"} & set(names):
-        names = respelt(names, angles) if set(names).isdisjoint(("latitude_deg", *marks)) else names
-    return names if is_measured(names) else respelt(names, marks)
+    may_have_angles = not is_measured(names) or "azimuth_deg" in names or "elevation_deg" in names
+    is_places_or_passes = any(name == "latitude_deg" or name in _MARK_SPELLINGS for name in names)
+    if may_have_angles and not is_places_or_passes:
+        names = respelt(names, _ANGLE_SPELLINGS)
+    return names if is_measured(names) else respelt(names, _MARK_SPELLINGS)
 
 
 def respelt(names: Sequence[str], spellings: Mapping[str, str]) -> list[str]:
+    """Replace each known spelling by our name, unless the header has that name already."""
     found = list(names)
     for at, name in enumerate(names):
-        if name not in NAMES and spellings.get(name, name) not in found:
+        if name in spellings and name not in NAMES and spellings[name] not in found:
             found[at] = spellings[name]
     return found

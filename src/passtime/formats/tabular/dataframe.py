@@ -24,14 +24,15 @@ def as_text(given: pd.DataFrame | pd.Series, name: str, own: Own) -> Text:
     has_scale = [bool(_NAMES_A_SCALE.search(columns.key(title))) for title in titles]
     names = columns.standard([columns.key(title) for title in titles], own)
     if not time_column(names) and len(stamped) == 1 and not has_scale[stamped[0]]:
-        titles[stamped[0]] = names[stamped[0]] = "time"  # its type says what its name does not
+        titles[stamped[0]] = names[stamped[0]] = "time"  # the only column of timestamps, whatever its title
 
     assumed = []
     for at in stamped:
         times = pd.DatetimeIndex(table.iloc[:, at])
         is_assumed = times.tz is None and not has_scale[at]
         table.isetitem(at, _stamps(times, with_zone=is_assumed or times.tz is not None))
-        assumed += [table.columns[at]] * (is_assumed and names[at] == time_column(names))
+        if is_assumed and names[at] == time_column(names):
+            assumed.append(table.columns[at])
     text = plain_text(table.to_csv(index=False, header=titles, lineterminator="\n").encode(errors="replace"), name)
     for title in assumed:
         text.remark(None, f"the times in {quote(title)} have no zone, and are taken as UTC. Set it with tz_localize.")

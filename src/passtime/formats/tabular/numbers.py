@@ -14,6 +14,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 
 
 def tidy(word: str) -> str:
+    """In ASCII, without a degree sign, a spreadsheet's apostrophe, or spaces and apostrophes between thousands."""
     word = plain_spaces(word).translate(_FULL_WIDTH).strip().lower().removeprefix("'").removesuffix("°")
     word = re.sub(r"^[−–]\s*(?=.)", "-", word)
     return re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))", "", word)
@@ -41,7 +42,7 @@ def parse_number(word: str, mark: str | None) -> float:
     whole, point, fraction = clean.partition(mark or ".")
     if _GROUPED.fullmatch(whole):
         whole = re.sub("[.,]", "", whole)
-    clean = whole + "." * len(point) + fraction
+    clean = f"{whole}.{fraction}" if point else whole
     if not point and mark:  # a lone cell typed with the other mark, which cannot be a thousands separator
         clean = clean.replace(",", ".")
     if not _NUMBER.fullmatch(clean) or not abs(float(clean)) < 1e30:

@@ -24,6 +24,7 @@ from passtime.timescale import from_datetime64
 _TITLE_LINES = 60
 _CHUNK_ROWS = 20_000
 _SEPARATORS = ",;\t| "
+_NO_SEPARATOR = "\x1f"  # the csv module needs one, and no table holds this
 _UNITS = ("m/s", "km/s", "s", "ms", "m", "km", "hz", "khz", "mhz", "ghz", "deg", "rad")
 _UNIT_KEYS = {"", "utc", *map(key, _UNITS)}
 _FOOTER_ROWS = 30
@@ -50,7 +51,8 @@ def find_header(text: Text, wanted: Callable[[set[str]], bool]) -> Header | None
     for number, line in enumerate(islice(_raw_lines(text), _TITLE_LINES), start=1):
         if len(line) > limits.LINE_CHARACTERS:
             raise too_long(text.name, number)
-        fitting, line = [], re.sub(r"^(#+|%|//) *(\w+: +)?", "", line)  # as numpy, gnuplot and Octave write a header
+        fitting = []
+        line = re.sub(r"^(#+|%|//) *(\w+: +)?", "", line)  # as numpy, gnuplot and Octave write a header
         for separator in _SEPARATORS:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"), [])
             # A sentence split at its spaces is no header, so there every word must look like a column's name.
@@ -58,8 +60,9 @@ def find_header(text: Text, wanted: Callable[[set[str]], bool]) -> Header | None
                 fitting.append(Header(number, separator, tuple(cells)))
         if fitting:
             header = max(fitting, key=lambda found: (found.separator != " ", len(found.titles)))
-            # With one column, a comma in a row is a decimal mark.
-            return _with_units(text, header) if len(header.titles) > 1 else Header(number, "\x1f", header.titles)
+            if len(header.titles) == 1:  # a comma in a row is then a decimal mark
+                return replace(header, separator=_NO_SEPARATOR)
+            return _with_units(text, header)
     return None
 
 
@@ -73,6 +76,29 @@ def _is_label(cell: str) -> bool:
     """Whether a cell holds nothing, or words, where a time should be."""
     words = re.findall(r"[^\W\d_]{3,}", cell.lower())
     return not re.search(r"\d", cell) or any(not any(name.startswith(w) for name in _DATE_WORDS) for w in words)
+
+
+def _plain_floats(column: pa.ChunkedArray) -> Floats | None:
+    """The fast way to read numbers. None unless every cell is empty or is written as a program would."""
+    try:
+        return np.asarray(pc.cast(pc.if_else(pc.equal(column, ""), None, column), pa.float64()).to_numpy())
+    except pa.ArrowInvalid:
+        return None
+
+
+def _iso_times(column: pa.ChunkedArray, *, need_zone: bool) -> Floats | None:
+    """The fast way to read times. None unless every cell is in ISO 8601, with its seconds."""
+    if not pc.all(pc.match_substring_regex(column, r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")).as_py():
+        return None
+    for unit, zone in product(("us", "ns"), ("UTC",) if need_zone else ("UTC", None)):
+        try:
+            moments = pc.cast(column, pa.timestamp(unit, zone)).to_numpy()
+        except pa.ArrowInvalid:
+            continue
+        years = moments.astype("datetime64[Y]").astype(int) + 1970
+        if YEARS.start <= years.min() <= years.max() < YEARS.stop:
+            return from_datetime64(moments)
+    return None
 
 
 def _raw_lines(text: Text) -> Iterator[str]:
@@ -106,7 +132,7 @@ class Table:
         self.lines: Ints = np.concatenate(lines) if lines else np.empty(0, dtype=int)
         if dated_by in self:
             self._drop_footers(pc.utf8_trim_whitespace(self.columns[self.keys.index(dated_by)]))
-        for error in self._too_wide:
+        for error in self._too_wide:  # a footer may have any number of cells
             if error.line in self.lines:
                 raise error
 
@@ -129,10 +155,12 @@ class Table:
         keep_spaces = separator == "\t" or (self._verbatim and separator != " ")
 
         def bounded() -> Iterator[str]:
-            """The csv module makes a list of a whole row, however many lines its quoted cells run over."""
+            """The lines, up to a limit for each row, since the csv module holds a row however many lines it spans."""
             row_line, length = line, 0
             for raw in islice(_raw_lines(self.text), self.header.line, None):
-                row_line, length = line, len(raw) + length * (row_line == line)
+                if line != row_line:  # the reader has finished a row
+                    row_line, length = line, 0
+                length += len(raw)
                 if length > limits.LINE_CHARACTERS:
                     if length == len(raw):
                         raise too_long(self.text.name, line)
@@ -144,7 +172,7 @@ class Table:
             for row in reader:
                 here, line = line, self.header.line + reader.line_num + 1
                 if len(row) == width and row[0][:1].isdigit() and line == here + 1:
-                    yield here, row
+                    yield here, row  # an ordinary row needs none of the checks below
                     continue
                 if line > here + 1 and self._swallows_rows(row):
                     raise self.text.error(here, "a quotation mark opens here and is not closed on this row.")
@@ -154,7 +182,7 @@ class Table:
                     row[:2] = [" ".join(row[:2])]  # a date and its time
                 if "".join(row[width:]).strip():
                     cause = f"the row has {len(row)} cells and the header {width}."
-                    hint = " Are there decimal commas? Separate with semicolons." * (self.header.separator == ",")
+                    hint = " Are there decimal commas? Separate with semicolons." if separator == "," else ""
                     self._too_wide.append(self.text.error(here, cause + hint))
                     if len(self._too_wide) > _FOOTER_ROWS:
                         raise self._too_wide[0]
@@ -173,6 +201,7 @@ class Table:
 
     @staticmethod
     def _swallows_rows(row: Sequence[str]) -> bool:
+        """Whether a quoted cell runs over later rows, which are known by their times."""
         return any(re.search(r"\n[^\n]*\d\d:\d\d:\d\d", cell) for cell in row)
 
     def __len__(self) -> int:
@@ -216,11 +245,8 @@ class Table:
     def numbers(self, name: str, *, required: bool = False) -> Floats:
         """NaN where a cell is empty."""
         column = self._column(name)
-        try:
-            values = pc.cast(pc.if_else(pc.equal(column, ""), None, column), pa.float64()).to_numpy()
-            if self.header.separator == ";" and self._table_mark() == ",":
-                raise pa.ArrowInvalid  # its dots may separate thousands
-        except pa.ArrowInvalid:
+        values = _plain_floats(column)
+        if values is None or (self.header.separator == ";" and self._table_mark() == ","):  # dots may group thousands
             unit = next((unit for unit in _UNITS if name.endswith(f"_{key(unit)}")), "")
             words = pc.replace_substring_regex(column, rf"(?i)(\d)\s*{unit}$", r"\1").to_pylist()
             mark = decimal_mark(words) or self._table_mark()
@@ -230,26 +256,18 @@ class Table:
         return np.asarray(values)
 
     def _table_mark(self) -> str | None:
-        """What the other columns show, or else what goes with the separator."""
+        """The decimal mark that the other columns show, or else the one that goes with the separator."""
         cells = (cell for column in self.columns for cell in column[:200].to_pylist())
         shown = decimal_mark(cell for cell in cells if re.fullmatch(r"\s*[-+]?[\d ]*([.,]\d{3})*[.,]\d+\s*", cell))
         if shown is None and self.header.separator == ";":
-            return (
-                "," if any(pc.any(pc.match_substring_regex(c, _DECIMAL_COMMA)).as_py() for c in self.columns) else "."
-            )
+            has_comma = any(pc.any(pc.match_substring_regex(c, _DECIMAL_COMMA)).as_py() for c in self.columns)
+            return "," if has_comma else "."
         return shown
 
     def times(self, name: str, *, need_seconds: bool = True) -> Floats:
         column, is_utc = self._column(name), names_its_scale(name)
-        if pc.all(pc.match_substring_regex(column, r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")).as_py():
-            for unit, zone in product(("us", "ns"), ("UTC", None) if is_utc else ("UTC",)):
-                try:
-                    moments = pc.cast(column, pa.timestamp(unit, zone)).to_numpy()
-                except pa.ArrowInvalid:
-                    continue
-                years = moments.astype("datetime64[Y]").astype(int) + 1970
-                if YEARS.start <= years.min() <= years.max() < YEARS.stop:
-                    return from_datetime64(moments)
+        if (times := _iso_times(column, need_zone=not is_utc)) is not None:
+            return times
         words = column.to_pylist()
         order = order_shown_by(words)
         return self.each(
@@ -257,6 +275,7 @@ class Table:
         )
 
     def each(self, words: Sequence[str], name: str, parse: Callable[[str], float]) -> Floats:
+        """Parse a word for each row. A ValueError becomes an error that names the line and the column."""
         values = np.empty(len(words))
         for row, word in enumerate(words):
             try:

@@ -4,7 +4,7 @@ import csv
 import io
 import warnings
 from collections.abc import Iterable, Sequence
-from datetime import date, time, timedelta
+from datetime import date, time
 
 from passtime import limits
 from passtime.errors import InputError
@@ -17,13 +17,13 @@ def sheets(data: bytes, name: str, unpacked_bytes: int) -> list[tuple[str, bytes
         raise InputError(name, None, f"{cause} Save it as CSV.")
     import openpyxl  # a fifth of a second, which only a workbook should cost
 
-    found, room = [], _Room(name)
+    found, size = [], _Size(name)
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
                 sheet.reset_dimensions()  # the size that a sheet states is often wrong
-                if (content := _as_csv(sheet.iter_rows(values_only=True), room)).strip():
+                if (content := _as_csv(sheet.iter_rows(values_only=True), size)).strip():
                     found.append((f"{name}/{sheet.title}", content.encode()))
     except InputError:
         raise
@@ -32,24 +32,25 @@ def sheets(data: bytes, name: str, unpacked_bytes: int) -> list[tuple[str, bytes
     return found
 
 
-class _Room:
-    """A few bytes of XML can stand for a million empty rows, or repeat a long text in every cell."""
+class _Size:
+    """A count of what has been read, since a few bytes of XML can stand for a million rows or repeat a long text."""
 
     def __init__(self, name: str) -> None:
         self.name, self.rows, self.cells, self.characters = name, 0, 0, 0
 
-    def take(self, line: int, cells: Sequence[str]) -> None:
+    def add(self, line: int, cells: Sequence[str]) -> None:
         self.rows, self.cells = self.rows + 1, self.cells + len(cells)
         self.characters += sum(map(len, cells))
         if self.rows > limits.LINES or self.cells > limits.CELLS or self.characters > limits.FILE_BYTES:
             raise InputError(self.name, line, "the workbook is past the limits of a table. Split it.")
 
 
-def _as_csv(rows: Iterable[Sequence[object]], room: _Room) -> str:
+def _as_csv(rows: Iterable[Sequence[object]], size: _Size) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     for line, row in enumerate(rows, start=1):
-        room.take(line, cells := [_word(cell) for cell in row])
+        cells = [_word(cell) for cell in row]
+        size.add(line, cells)
         while cells and not cells[-1]:
             cells.pop()
         writer.writerow(" ".join(cell.splitlines()) for cell in cells)
@@ -59,6 +60,4 @@ def _as_csv(rows: Iterable[Sequence[object]], room: _Room) -> str:
 def _word(cell: object) -> str:
     if isinstance(cell, date | time):
         return cell.isoformat()
-    if isinstance(cell, timedelta):  # a time of day, formatted as [h]:mm:ss
-        return str(cell)
     return "" if cell is None else str(cell)
