@@ -51,13 +51,20 @@ def leap_seconds_expire() -> Instant:
     return from_datetime(datetime(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1]), tzinfo=UTC))
 
 
+@cache
+def _eras() -> tuple[Floats, Floats, Floats]:
+    """For each span between two leap seconds: its first instant, its last POSIX millisecond, and TAI − UTC."""
+    starts, offsets = leap_seconds()
+    return starts - POSIX_OF_2000 + offsets, np.append(starts[1:], np.inf) - 0.001, offsets
+
+
 @overload
 def from_posix(posix: Posix) -> Instant: ...
 @overload
 def from_posix(posix: Floats) -> Floats: ...
 def from_posix(posix: Any) -> Any:
     starts, offsets = leap_seconds()
-    era = np.maximum(np.searchsorted(starts, posix, side="right") - 1, 0)
+    era = starts[1:].searchsorted(posix, side="right")
     return posix - POSIX_OF_2000 + offsets[era]
 
 
@@ -67,11 +74,9 @@ def to_posix(time: Instant) -> Posix: ...
 def to_posix(time: Floats) -> Floats: ...
 def to_posix(time: Any) -> Any:
     """POSIX time has no name for a leap second, so it waits at 23:59:59.999 through one."""
-    starts, offsets = leap_seconds()
-    era = np.maximum(np.searchsorted(starts - POSIX_OF_2000 + offsets, time, side="right") - 1, 0)
-    posix = time + POSIX_OF_2000 - offsets[era]
-    era_end = np.append(starts[1:], np.inf)[era]
-    return np.minimum(posix, era_end - 0.001)
+    first, last_posix, offsets = _eras()
+    era = first[1:].searchsorted(time, side="right")
+    return np.minimum(time + POSIX_OF_2000 - offsets[era], last_posix[era])
 
 
 def from_scale(reading: Times, scale: str) -> Times:

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -31,11 +32,10 @@ class Orbit:
     remarks: tuple[str, ...] = ()  # what the reader repaired or left out
     is_export: bool = False  # made by `passtime export`, and so not a new orbit
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """Equal for two orbits that give the same plan, whatever their files are called."""
-        labels = {f.name for f in fields(Orbit)} - {"epoch", "revolution"}
-        numbers = [getattr(self, f.name) for f in fields(self) if f.name not in labels]
+        numbers = [getattr(self, f.name) for f in fields(self) if f.name not in _LABELS]
         return hashlib.sha256(b"|".join(np.array(n, dtype=float).tobytes() for n in numbers)).hexdigest()
 
     def shape(self) -> tuple[float, float]:
@@ -60,6 +60,9 @@ class Orbit:
                 f"{eccentricity:.3f}. passtime takes perigees from {low:,.0f} to {high:,.0f} km and eccentricities "
                 f"under {LOW_ECCENTRICITY}.{fate}",
             )
+
+
+_LABELS = {f.name for f in fields(Orbit)} - {"epoch", "revolution"}  # the fields that do not affect the plan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
