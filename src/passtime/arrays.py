@@ -10,9 +10,11 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Words = NDArray[np.str_]
 
-_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 Z95 = 1.96  # the half-width of a 95 % interval, in sigmas
+SIGMAS_PER_MAD = 1.4826  # a Gaussian's standard deviation over its median absolute deviation
+
+_YZX, _ZXY = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -22,7 +24,7 @@ def dot(a: Floats, b: Floats) -> Floats:
 
 def cross(a: Floats, b: Floats) -> Floats:
     """Row-by-row vector product. On a few rows, `np.cross` spends several times as long arranging its axes."""
-    return np.asarray(a[..., _NEXT] * b[..., _LAST] - a[..., _LAST] * b[..., _NEXT])
+    return np.asarray(a[..., _YZX] * b[..., _ZXY] - a[..., _ZXY] * b[..., _YZX])
 
 
 def norm(a: Floats) -> Floats:
@@ -38,9 +40,14 @@ def rms(a: Floats) -> float:
 
 
 def median(a: Floats) -> Floats:
-    """Along the last axis, of finite values. On a few hundred, it takes a fifth of the time of `np.median`."""
+    """The median along the last axis, which must hold no NaN. On short arrays it is much faster than `np.median`."""
     ordered, count = np.sort(a), a.shape[-1]
     return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
+
+
+def mad(a: Floats) -> float:
+    """The median absolute deviation from the median."""
+    return float(np.median(np.abs(a - np.median(a))))
 
 
 def integral(rate: Floats, step: float, zero_at: int) -> Floats:

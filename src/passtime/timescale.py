@@ -16,7 +16,7 @@ import numpy as np
 from passtime.arrays import Floats
 
 Instant = float
-Posix = NewType("Posix", float)  # seconds from 1970, less the leap seconds. mypy takes no instant for one
+Posix = NewType("Posix", float)  # seconds from 1970 without leap seconds; a type apart, so mypy catches a mix-up
 Times = TypeVar("Times", float, Floats)
 
 MINUTE = 60.0
@@ -27,6 +27,7 @@ JD_OF_2000 = 2451544.5
 POSIX_OF_2000 = 946684800.0
 GPS_EPOCH = 315964800.0  # 1980-01-06, as a clock reading in seconds since 1970
 TT_MINUS_TAI = 32.184
+ROUNDING_S = 5e-4  # times are printed to the millisecond, so one that is typed back may be off by this much
 
 # What to add to a reading of each uniform scale to get TAI.
 _TO_TAI = {"TAI": 0.0, "TT": -TT_MINUS_TAI, "GPS": 19.0, "GAL": 19.0, "QZS": 19.0, "BDT": 33.0}
@@ -43,7 +44,7 @@ def leap_seconds() -> tuple[Floats, Floats]:
 
 @cache
 def leap_seconds_expire() -> Instant:
-    """Until when the table is sure to miss no leap second. If it does not say, that is its last entry."""
+    """The date until which the leap-second table is valid, or that of its last entry if it states none."""
     text = Path(astropy_iers_data.IERS_LEAP_SECOND_FILE).read_text()
     match = re.search(rf"expires on +(\d+) +({'|'.join(_MONTHS)})\w* +(\d{{4}})", text)
     if match is None:
@@ -73,7 +74,7 @@ def to_posix(time: Instant) -> Posix: ...
 @overload
 def to_posix(time: Floats) -> Floats: ...
 def to_posix(time: Any) -> Any:
-    """POSIX time has no name for a leap second, so it waits at 23:59:59.999 through one."""
+    """POSIX time cannot express a leap second, so every instant within one becomes 23:59:59.999."""
     first, last_posix, offsets = _eras()
     era = first[1:].searchsorted(time, side="right")
     return np.minimum(time + POSIX_OF_2000 - offsets[era], last_posix[era])
@@ -85,7 +86,7 @@ def from_scale(reading: Times, scale: str) -> Times:
 
 
 def restated(times: Times, scale: str) -> Times:
-    """Instants that were read as UTC from a clock that kept another scale."""
+    """Correct instants that were read as UTC, although the clock kept another scale, such as GPS time."""
     return cast(Times, times - np.round(times - from_scale(cast(Any, to_posix(times)), scale)))
 
 

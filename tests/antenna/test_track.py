@@ -158,10 +158,10 @@ def test_a_mount_that_cannot_be_stopped_is_a_failure(track, rotator):
 
 
 def test_a_rotator_that_is_not_where_it_was_told_is_reported(track, lake, rotator, monkeypatch):
-    monkeypatch.setattr(following, "ASTRAY_S", 0.5)
+    monkeypatch.setattr(following, "OFF_TARGET_S", 0.5)
     monkeypatch.setattr("passtime.antenna.schedule._SHORTEST_S", 1)
     done = track("--rotctld", rotator.address, speed=1, at=passes(lake)[0, 1] - 3)  # it cannot get there so fast
-    assert done.table.worst_error_deg[0] > following.ASTRAY_DEG
+    assert done.table.worst_error_deg[0] > following.OFF_TARGET_DEG
     assert "takes its orders, but points" in done.err
 
 
@@ -229,8 +229,8 @@ def test_a_broken_configuration_does_not_end_the_tracking(track, lake, rotator):
 
 
 def test_a_daemon_that_is_absent_or_of_the_other_kind_gets_no_order(track, rotator, monkeypatch):
-    monkeypatch.setattr(tracker, "_STARTING_S", 0)
-    monkeypatch.setattr(hamlib, "_PATIENCE_S", 0.5)
+    monkeypatch.setattr(tracker, "_STARTUP_WAIT_S", 0)
+    monkeypatch.setattr(hamlib, "_TIMEOUT_S", 0.5)
     with dummy("rigctld") as radio:
         done = track("--rotctld", radio.address)
         assert (done.code, "does not answer as rotctld" in done.err, radio.heard) == (1, True, ["\\dump_state"])

@@ -1,4 +1,4 @@
-"""The time that the antenna keeps: this machine's, or a rehearsal's."""
+"""The clock that tracking follows: this machine's, or a simulated one for a rehearsal."""
 
 import time
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ _LONGEST_SLEEP_S = 1.0  # the machine's clock may be stepped meanwhile
 
 
 class Clock:
-    """With a `start`, or any speed but 1, it is simulated."""
+    """The machine's clock, or a simulated one if it is given a `start` or any speed but 1."""
 
     def __init__(self, start: Instant | None = None, speed: float = 1.0) -> None:
         if not 0.01 <= speed <= 1e6:
@@ -31,13 +31,13 @@ class Clock:
             pass
 
     def advance_to(self, moment: Instant) -> None:
-        """Wait. A simulated clock then reads just this, however late a busy machine woke up."""
+        """Wait until a moment. A simulated clock then reads exactly that, however late a busy machine woke up."""
         self.wait_until(moment, Event())
         self._set(moment)
 
     @contextmanager
-    def held(self) -> Iterator[Instant]:
-        """A simulated clock stands still while we compute, or a fast one would run past the pass."""
+    def paused(self) -> Iterator[Instant]:
+        """Stop a simulated clock during a computation, in which a fast one could run past a whole pass."""
         reading = self.now()
         try:
             yield reading

@@ -1,4 +1,4 @@
-"""One pass, as orders to the rotator and the radio. Each has a thread, so one that hangs does not hold up the other."""
+"""Send a pass's commands to the rotator and the radio. Each has a thread, so one that hangs cannot stop the other."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -15,17 +15,19 @@ from passtime.products.pointing import Designations
 
 Say = Callable[[str], None]
 
-_RETRY_S, _REPEAT_S = 0.25, 1.0  # of the real clock
-ASTRAY_DEG, ASTRAY_S = 10.0, 10.0  # common rotators stop some degrees short
+_RETRY_S = 0.25  # of real time, before a failed command is sent again
+_REPEAT_S = 1.0  # of real time, the longest pause between two commands
+OFF_TARGET_DEG, OFF_TARGET_S = 10.0, 10.0  # an error so large and so long is reported; a few degrees are normal
 _ANY_ELEVATION = (-10.0, 90.0)
 
 
-def within(mount: Mount, limits: Limits, stated: set[str]) -> Mount:
-    """The mount with the rotator's limits, narrowed by those of the station's that are `stated`."""
+def limited_to(mount: Mount, limits: Limits, stated: set[str]) -> Mount:
+    """The mount with the rotator's limits, narrowed by the station's own where the configuration `stated` them."""
 
     def narrowed(key: str, own: Range) -> Range:
         given = getattr(mount, key) if key in stated else own
-        low, high = np.ceil(max(own[0], given[0]) * 100) / 100, np.floor(min(own[1], given[1]) * 100) / 100  # as sent
+        # Commands are rounded to 0.01°, so the limits are rounded inwards.
+        low, high = np.ceil(max(own[0], given[0]) * 100) / 100, np.floor(min(own[1], given[1]) * 100) / 100
         if low >= high:
             raise PasstimeError(f"The station's {key} lie outside the rotator's, from {own[0]:g} to {own[1]:g}.")
         return float(low), float(high)
@@ -41,15 +43,15 @@ def within(mount: Mount, limits: Limits, stated: set[str]) -> Mount:
 
 @dataclass
 class Follower:
-    """Gives a device each row half a step before its time. It passes over the rows that it is too late for."""
+    """Sends a device each row of a table half a step before its time, and skips the rows that it is too late for."""
 
     times: Floats
     step_s: float
     clock: Clock
     warn: Say
-    told: set[str] = field(default_factory=set)
+    warned_of: set[str] = field(default_factory=set)
     sent: int = 0
-    missed_s: float = 0.0  # for which the device took no order
+    missed_s: float = 0.0  # how long the device accepted no command
 
     def send(self, row: int) -> None:
         raise NotImplementedError
@@ -69,54 +71,54 @@ class Follower:
             else:
                 self.sent += 1
                 if failed_at is not None:
-                    self._missed(failed_at, self.clock.now())
+                    self._count_missed(failed_at, self.clock.now())
                     failed_at = None
                 self.clock.wait_until(min(ends[row], now + _REPEAT_S * self.clock.speed), stop)
             now = self.clock.now()
         if failed_at is not None:
-            self._missed(failed_at, self.clock.now())
+            self._count_missed(failed_at, self.clock.now())
 
-    def _missed(self, start: float, end: float) -> None:
+    def _count_missed(self, start: float, end: float) -> None:
         self.missed_s += float(np.ptp(np.clip([start, end], self.times[0], self.times[-1])))
 
     def warn_once(self, topic: str, text: str) -> None:
-        if topic not in self.told:
-            self.told.add(topic)
+        if topic not in self.warned_of:
+            self.warned_of.add(topic)
             self.warn(text)
 
 
-class Steerer(Follower):
-    def __init__(self, rotator: Rotator, made: Designations, step_s: float, clock: Clock, warn: Say) -> None:
-        reachable, self.azimuth_deg, self.elevation_deg, _ = made.steering
-        super().__init__(made.times[reachable], step_s, clock, warn)
+class RotatorFollower(Follower):
+    def __init__(self, rotator: Rotator, table: Designations, step_s: float, clock: Clock, warn: Say) -> None:
+        reachable, self.azimuth_deg, self.elevation_deg, _ = table.steering
+        super().__init__(table.times[reachable], step_s, clock, warn)
         if not rotator.limits.has_elevation:
             self.elevation_deg = np.full(len(self.times), max(rotator.limits.elevation_deg[0], 0))
-        self.rotator, self.sights = rotator, direction(self.azimuth_deg, self.elevation_deg)
-        self.worst_error_deg, self._astray_since = np.nan, np.inf
+        self.rotator, self.directions = rotator, direction(self.azimuth_deg, self.elevation_deg)
+        self.worst_error_deg, self._off_target_since = np.nan, np.inf
 
     def send(self, row: int) -> None:
-        """No rotator keeps up with a faster clock, so only at the real speed is it held to the plan."""
+        """The pointing error is checked only in real time, since no rotator keeps up with a faster clock."""
         position, now = self.rotator.position(), self.clock.now()
         self.rotator.point(self.azimuth_deg[row], self.elevation_deg[row])
         if position and self.clock.speed == 1 and now > self.times[row] - self.step_s:
-            self._judge(*position, now)
+            self._check_pointing(*position, now)
 
-    def _judge(self, azimuth_deg: float, elevation_deg: float, now: float) -> None:
+    def _check_pointing(self, azimuth_deg: float, elevation_deg: float, now: float) -> None:
         elevation_deg = elevation_deg if self.rotator.limits.has_elevation else self.elevation_deg[0]
-        wanted = unit(np.array([np.interp(now, self.times, axis) for axis in self.sights.T]))
-        apart = norm(direction(np.array(azimuth_deg), np.array(elevation_deg)) - wanted)
-        error_deg = float(np.degrees(2 * np.arcsin(min(float(apart) / 2, 1))))
+        wanted = unit(np.array([np.interp(now, self.times, axis) for axis in self.directions.T]))
+        chord = norm(direction(np.array(azimuth_deg), np.array(elevation_deg)) - wanted)
+        error_deg = float(np.degrees(2 * np.arcsin(min(float(chord) / 2, 1))))
         self.worst_error_deg = float(np.fmax(self.worst_error_deg, error_deg))
-        self._astray_since = min(self._astray_since, now) if error_deg > ASTRAY_DEG else np.inf
-        if now - self._astray_since >= ASTRAY_S:
-            self.warn_once("astray", f"{self.rotator.label} takes its orders, but points {error_deg:.0f}° from them.")
+        self._off_target_since = min(self._off_target_since, now) if error_deg > OFF_TARGET_DEG else np.inf
+        if now - self._off_target_since >= OFF_TARGET_S:
+            self.warn_once("pointing", f"{self.rotator.label} takes its orders, but points {error_deg:.0f}° from them.")
 
 
-class Tuner(Follower):
-    def __init__(self, radio: Radio, made: Designations, step_s: float, clock: Clock, warn: Say) -> None:
-        is_known = np.isfinite(made.frequency_hz) | np.isfinite(made.uplink_hz)
-        super().__init__(made.times[is_known], step_s, clock, warn)
-        self.radio, self.down_hz, self.up_hz = radio, made.frequency_hz, made.uplink_hz
+class RadioFollower(Follower):
+    def __init__(self, radio: Radio, table: Designations, step_s: float, clock: Clock, warn: Say) -> None:
+        is_known = np.isfinite(table.frequency_hz) | np.isfinite(table.uplink_hz)
+        super().__init__(table.times[is_known], step_s, clock, warn)
+        self.radio, self.down_hz, self.up_hz = radio, table.frequency_hz, table.uplink_hz
 
     def send(self, row: int) -> None:
         if listens := np.isfinite(self.down_hz[row]):

@@ -12,10 +12,10 @@ from passtime.errors import PasstimeError, quote
 T = TypeVar("T")
 Range = tuple[float, float]
 
-_PATIENCE_S = 4.0  # a daemon that does not know a command says nothing, and a serial line may take seconds
+_TIMEOUT_S = 4.0  # a daemon that does not know a command says nothing, and a serial line may take seconds
 _LONGEST_LINE = 200
 _MOST_LINES = 40
-_CAUSES = {
+_HAMLIB_ERRORS = {
     1: "invalid, or beyond its limits",
     4: "not implemented",
     5: "the device does not answer",
@@ -28,14 +28,14 @@ _CAUSES = {
 
 
 class DaemonError(OSError):
-    """The daemon cannot be reached, or does not speak as it should."""
+    """The daemon cannot be reached, or does not follow Hamlib's protocol."""
 
     def __init__(self, cause: str) -> None:
         super().__init__(errno.EIO, cause)
 
 
 class RefusedError(DaemonError):
-    """The daemon is there, and did not do as it was told."""
+    """The daemon answered a command with an error code."""
 
 
 class Limits(NamedTuple):
@@ -45,6 +45,8 @@ class Limits(NamedTuple):
 
 
 class Daemon:
+    """A TCP connection to a Hamlib daemon. Within this class, `ValueError` means a reply that makes no sense."""
+
     name: str
     usual_port: int
 
@@ -52,24 +54,22 @@ class Daemon:
         match = re.fullmatch(r"(?:\[([\w:.%]+)\]|((?:[\w-]{1,63}\.)*[\w-]{1,63}))(?::(\d{1,5}))?", address.strip())
         if match is None or match[0].isdecimal() or not 0 < int(match[3] or self.usual_port) < 2**16:
             raise PasstimeError(f"--{self.name} should be HOST:PORT, as in localhost:{self.usual_port}.")
-        self.address, self.label = (
-            (match[1] or match[2], int(match[3] or self.usual_port)),
-            f"{self.name} at {match[0]}",
-        )
-        self.peer = ""  # its numeric address, once it has shown that it is what we take it for
+        self.address = match[1] or match[2], int(match[3] or self.usual_port)
+        self.label = f"{self.name} at {match[0]}"
+        self.peer = ""  # its numeric address and port, once the handshake has succeeded
         self._socket: socket.socket | None = None
         self._unread = b""
 
     def connect(self) -> None:
-        """Afresh, since the daemon may have been started again with other settings."""
+        """Open a new connection and repeat the handshake, since the daemon may have restarted with other settings."""
         self.close()
         try:
-            self._socket = socket.create_connection(self.address, _PATIENCE_S)
-            self._greet()
+            self._socket = socket.create_connection(self.address, _TIMEOUT_S)
+            self._handshake()
             self.peer = "{}-{}".format(*self._socket.getpeername())
         except (OSError, ValueError) as error:
             self.close()
-            raise self._lost(error) from None
+            raise self._as_daemon_error(error) from None
         except BaseException:
             self.close()
             raise
@@ -79,17 +79,17 @@ class Daemon:
             self._socket.close()
         self._socket, self._unread = None, b""
 
-    def _greet(self) -> None:
+    def _handshake(self) -> None:
         raise NotImplementedError
 
-    def _lost(self, error: Exception) -> DaemonError:
+    def _as_daemon_error(self, error: Exception) -> DaemonError:
         if isinstance(error, ValueError):
             return DaemonError(f"{self.label} does not answer as {self.name} does. Check the port")
-        cause = f"none came in {_PATIENCE_S:g} s" if isinstance(error, TimeoutError) else getattr(error, "strerror", "")
+        cause = f"none came in {_TIMEOUT_S:g} s" if isinstance(error, TimeoutError) else getattr(error, "strerror", "")
         return DaemonError(f"There is no answer from {self.label}: {cause or error}")
 
-    def _talk(self, exchange: Callable[[], T]) -> T:
-        """After any failure but a refusal the connection is dropped, or a late reply would pass for the next one's."""
+    def _transact(self, exchange: Callable[[], T]) -> T:
+        """Run an exchange. Any failure but a refusal closes the connection, so that no late reply is misread."""
         if self._socket is None:
             self.connect()
         try:
@@ -98,15 +98,15 @@ class Daemon:
             raise
         except (OSError, ValueError) as error:
             self.close()
-            raise self._lost(error) from None
+            raise self._as_daemon_error(error) from None
 
     def _ask(self, command: str) -> str:
-        """The first line of the reply."""
+        """Send a command, and return the first line of the reply."""
         assert self._socket
         self._socket.sendall(f"{command}\n".encode())
         line = self._line()
         if (report := re.fullmatch(r"RPRT (-?\d+)", line)) and (code := int(report[1])):
-            raise RefusedError(f"{self.label} refused {quote(command)}: {_CAUSES.get(-code, f'error {code}')}")
+            raise RefusedError(f"{self.label} refused {quote(command)}: {_HAMLIB_ERRORS.get(-code, f'error {code}')}")
         return line
 
     def _line(self) -> str:
@@ -120,7 +120,7 @@ class Daemon:
         line, _, self._unread = self._unread.partition(b"\n")
         return line.decode().strip()
 
-    def _order(self, command: str) -> None:
+    def _command(self, command: str) -> None:
         if self._ask(command) != "RPRT 0":
             raise ValueError
 
@@ -129,8 +129,8 @@ class Rotator(Daemon):
     name, usual_port = "rotctld", 4533
     limits: Limits
 
-    def _greet(self) -> None:
-        """Its protocol, its model and four limits. From Hamlib 4 on these have names, and more follows."""
+    def _handshake(self) -> None:
+        """`dump_state` gives the protocol, the model and four limits. Hamlib 4 writes `name=value`, up to `done`."""
         lines = [self._ask("\\dump_state"), *(self._line() for _ in range(5))]
         low, high, bottom, top = (float(line.rpartition("=")[2]) for line in lines[2:])
         while "=" in lines[2] and lines[-1] != "done" and len(lines) < _MOST_LINES:
@@ -140,36 +140,37 @@ class Rotator(Daemon):
         self.limits = Limits((low, high), (bottom, top), top > bottom and "rot_type=Az" not in lines)
 
     def point(self, azimuth_deg: float, elevation_deg: float) -> None:
-        self._talk(lambda: self._order(f"P {azimuth_deg:.2f} {elevation_deg:.2f}"))
+        self._transact(lambda: self._command(f"P {azimuth_deg:.2f} {elevation_deg:.2f}"))
 
     def position(self) -> tuple[float, float] | None:
-        """Not every rotator can tell."""
+        """Azimuth and elevation in degrees, or None if the rotator cannot report them."""
         with suppress(RefusedError):
-            return self._talk(lambda: (float(self._ask("p")), float(self._line())))
+            return self._transact(lambda: (float(self._ask("p")), float(self._line())))
         return None
 
     def stop(self) -> None:
-        self._talk(lambda: self._order("S"))
+        self._transact(lambda: self._command("S"))
 
 
 class Radio(Daemon):
-    """It sets frequencies and the split, and never keys the transmitter."""
+    """Sets the frequencies and split mode. It never keys the transmitter."""
 
     name, usual_port = "rigctld", 4532
 
-    def _greet(self) -> None:
+    def _handshake(self) -> None:
         self._vfo, self._is_split = "", False
-        with suppress(RefusedError):  # some programs that stand in for rigctld lack the question
-            self._vfo = " currVFO" * int(self._ask("\\chk_vfo").removeprefix("CHKVFO").strip() == "1")
+        with suppress(RefusedError):  # some programs that emulate rigctld lack this command
+            if self._ask("\\chk_vfo").removeprefix("CHKVFO").strip() == "1":  # started with --vfo
+                self._vfo = " currVFO"
 
     def listen_on(self, hz: float) -> None:
-        self._talk(lambda: self._order(f"F{self._vfo} {hz:.0f}"))
+        self._transact(lambda: self._command(f"F{self._vfo} {hz:.0f}"))
 
     def send_on(self, hz: float) -> None:
         def exchange() -> None:
             if not self._is_split:
-                self._order(f"S{self._vfo} 1 VFOB")
+                self._command(f"S{self._vfo} 1 VFOB")
                 self._is_split = True
-            self._order(f"I{self._vfo} {hz:.0f}")
+            self._command(f"I{self._vfo} {hz:.0f}")
 
-        self._talk(exchange)
+        self._transact(exchange)

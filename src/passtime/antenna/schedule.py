@@ -1,11 +1,11 @@
-"""Who gets the antenna: of two satellites in view, the one that was named first. The other gets the time around it."""
+"""Share one antenna by priority. Of two satellites in view, the one named first gets its whole pass."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from passtime.timescale import Instant
 
-_SHORTEST_S = 30.0  # a part of a pass that is worth turning for
+_SHORTEST_S = 30.0  # a shorter part of a pass is not worth slewing to
 
 
 class Pass(NamedTuple):
@@ -16,29 +16,34 @@ class Pass(NamedTuple):
 
 
 class Booking(NamedTuple):
+    """The part of a pass for which it has the antenna."""
+
     of: Pass
     start: Instant
     end: Instant
-    displaced: Sequence[Pass]  # those that lose time to it
+    displaced: Sequence[Pass]  # the passes of lower priority that lose time to it
 
 
 def next_booking(passes: Sequence[Sequence[Pass]], now: Instant, lead_s: float) -> Booking | None:
-    """`passes` has each satellite's in order of time, the first satellite's first. A booking's lead is its own too."""
+    """The earliest booking that has not ended.
+
+    `passes` has a list for each satellite, in order of priority, and each list is in order of time. A booking also
+    occupies the antenna for `lead_s` before it starts, in which the antenna slews.
+    """
     taken = list[tuple[Pass, Instant, Instant]]()
     for own in passes:
         busy = sorted((start - lead_s, end) for _, start, end in taken)
-        taken += [(each, *span) for each in own if each.los > now for span in _free(each, busy, now)]
+        taken += [(each, *span) for each in own if each.los > now for span in _free_spans(each, busy, now)]
     if not taken:
         return None
     chosen, start, end = min(taken, key=lambda booking: booking[1])
     rank = next(rank for rank, own in enumerate(passes) if chosen in own)
-    lesser = (each for own in passes[rank + 1 :] for each in own)
-    return Booking(
-        chosen, start, end, [each for each in lesser if each.aos < end and each.los > max(start - lead_s, now)]
-    )
+    lower = (each for own in passes[rank + 1 :] for each in own)
+    displaced = [each for each in lower if each.aos < end and each.los > max(start - lead_s, now)]
+    return Booking(chosen, start, end, displaced)
 
 
-def _free(wanted: Pass, busy: Sequence[tuple[Instant, Instant]], now: Instant) -> list[tuple[Instant, Instant]]:
+def _free_spans(wanted: Pass, busy: Sequence[tuple[Instant, Instant]], now: Instant) -> list[tuple[Instant, Instant]]:
     spans, start = [], max(wanted.aos, now)
     for first, last in busy:
         if first < wanted.los and last > start:

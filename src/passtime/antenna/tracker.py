@@ -14,7 +14,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from passtime.antenna.clock import Clock
-from passtime.antenna.following import Follower, Say, Steerer, Tuner, within
+from passtime.antenna.following import Follower, Say, RotatorFollower, RadioFollower, limited_to
 from passtime.antenna.hamlib import Daemon, DaemonError, Radio, Rotator
 from passtime.antenna.schedule import Booking, next_booking
 from passtime.antenna.watch import Forecast, Watch
@@ -25,13 +25,14 @@ from passtime.products.mount import USUAL_SLEW_DEG_S
 from passtime.products.pointing import Antenna, designate
 from passtime.timescale import HOUR, MINUTE, Instant, iso
 
-_LEAST_LEAD_S, _SETTLING_S = 2 * MINUTE, 20.0
-_LOOK_S, _LEAST_LOOK_S = 30.0, 0.5  # between looks at the lake: on the antenna's clock, and on the real one
-_STARTING_S = 3.0  # for a daemon that was started along with us
+_LEAST_LEAD_S = 2 * MINUTE  # a rotator starts to slew at least this long before a pass
+_SETTLING_S = 20.0
+_POLL_S, _LEAST_POLL_S = 30.0, 0.5  # between two reads of the lake: on the antenna's clock, and on the real one
+_STARTUP_WAIT_S = 3.0  # for a daemon that was started together with the tracker
 
 
 class Tracked(NamedTuple):
-    """What came of a pass. A device that was not driven has NaN."""
+    """The record of one tracked pass. The figures of a device that was not driven are NaN."""
 
     satellite: str
     pass_id: str
@@ -46,7 +47,7 @@ class Tracked(NamedTuple):
 
 @dataclass(kw_only=True)
 class Tracker:
-    watches: Sequence[Watch]  # the first has the first claim
+    watches: Sequence[Watch]  # one for each satellite, in order of priority
     rotator: Rotator | None
     radio: Radio | None
     clock: Clock
@@ -55,28 +56,28 @@ class Tracker:
     say: Say
     warn: Say
     tracked: list[Tracked] = field(default_factory=list)
-    has_failed: bool = False  # a device took no order in a whole pass, or the mount could not be stopped
-    _told: dict[str, object] = field(default_factory=dict)
+    has_failed: bool = False  # a device accepted no command in a whole pass, or the mount could not be stopped
+    _last_reported: dict[str, object] = field(default_factory=dict)
 
     def run(self, passes: int | None) -> None:
-        """Nothing is connected to until there is a forecast to follow."""
+        """Track so many passes, or all. It connects to no daemon until there is a forecast to follow."""
         with ExitStack() as stack:
-            with self.clock.held() as now:
+            with self.clock.paused() as now:
                 for watch in self.watches:
                     watch.refresh(now)
-                self._require_work()
+                self._require_trackable()
                 for daemon in filter(None, (self.rotator, self.radio)):
-                    stack.enter_context(self._holding(daemon))
+                    stack.enter_context(self._locked(daemon))
             while passes is None or len(self.tracked) < passes:
                 if (booking := self._await_booking()) is None:
                     if passes or not self.tracked:
                         raise PasstimeError(
-                            f"The rehearsal ends at {_clock(self.clock.now())}: no pass is left to track."
+                            f"The rehearsal ends at {_to_the_second(self.clock.now())}: no pass is left to track."
                         )
                     return
                 self._track(booking)
 
-    def _require_work(self) -> None:
+    def _require_trackable(self) -> None:
         if all(map(self._is_refused, self.watches)):
             raise PasstimeError(" ".join(map(self._refusal, self.watches)))
         antennas = [watch.forecast.antenna for watch in self.watches if watch.forecast]
@@ -98,9 +99,9 @@ class Tracker:
         return f"{watch.satellite} is not tracked, as its state is {watch.status.state}. {why} {remedy}"
 
     @contextmanager
-    def _holding(self, daemon: Daemon) -> Iterator[None]:
-        """Hamlib obeys every client, so the trackers of one machine keep each other away by a lock."""
-        deadline = time.monotonic() + _STARTING_S
+    def _locked(self, daemon: Daemon) -> Iterator[None]:
+        """Connect, and lock out the other trackers of this machine, since Hamlib obeys every client at once."""
+        deadline = time.monotonic() + _STARTUP_WAIT_S
         while not daemon.peer:
             try:
                 daemon.connect()
@@ -134,45 +135,46 @@ class Tracker:
             self.say("The mount is stopped.")
 
     def _await_booking(self) -> Booking | None:
-        """The next one, once it is time to turn to it. A rehearsal gives up where the real clock would wait."""
+        """Wait until it is time to slew to the next booking. With none left, a rehearsal returns None at once."""
         while True:
-            with self.clock.held() as now:
+            with self.clock.paused() as now:
                 forecasts = [forecast for watch in self.watches if (forecast := self._usable(watch, now))]
                 lead_s = max(map(self._lead_s, forecasts), default=0.0)
                 booking = next_booking([forecast.passes for forecast in forecasts], now, lead_s)
             if booking is None and self.clock.is_simulated:
                 return None
             if booking is None:
-                self._tell("next", None, self.warn, "No pass is left to track. Waiting for a new forecast.")
+                self._report_change("next", None, self.warn, "No pass is left to track. Waiting for a new forecast.")
             elif now >= booking.start - lead_s:
                 return booking
             else:
-                coming = f"The next pass is of {booking.of.satellite}, at {_clock(booking.start)}."
-                self._tell("next", booking.of[:2], self.say, coming)
-            look = now + max(_LOOK_S, _LEAST_LOOK_S * self.clock.speed)
-            self.clock.advance_to(min(look, booking.start - lead_s) if booking else look)
+                coming = f"The next pass is of {booking.of.satellite}, at {_to_the_second(booking.start)}."
+                self._report_change("next", booking.of[:2], self.say, coming)
+            next_poll = now + max(_POLL_S, _LEAST_POLL_S * self.clock.speed)
+            self.clock.advance_to(min(next_poll, booking.start - lead_s) if booking else next_poll)
 
     def _usable(self, watch: Watch, now: Instant) -> Forecast | None:
         watch.refresh(now)
         status, is_refused = watch.status, self._is_refused(watch)
         assert status
         text = self._refusal(watch) if is_refused else f"{watch.satellite}: {' '.join(status.doubts)}"
-        self._tell(f"of {watch.satellite}", (status.state, status.failure), self.warn, text * bool(status.doubts))
+        state = status.state, status.failure
+        self._report_change(f"of {watch.satellite}", state, self.warn, text if status.doubts else "")
         return None if is_refused else watch.forecast
 
-    def _tell(self, topic: str, state: object, how: Say, text: str) -> None:
-        """Only when the state changes."""
-        if text and self._told.get(topic, ...) != state:
+    def _report_change(self, topic: str, state: object, how: Say, text: str) -> None:
+        """Say the text, if there is any, unless the topic's state is the same as the last time."""
+        if text and (topic not in self._last_reported or self._last_reported[topic] != state):
             how(text)
-        self._told[topic] = state
+        self._last_reported[topic] = state
 
     def _antenna(self, forecast: Forecast) -> Antenna:
         if self.rotator is None:
             return forecast.antenna
-        return replace(forecast.antenna, mount=within(forecast.antenna.mount, self.rotator.limits, forecast.stated))
+        return replace(forecast.antenna, mount=limited_to(forecast.antenna.mount, self.rotator.limits, forecast.stated))
 
     def _lead_s(self, forecast: Forecast) -> float:
-        """Enough to turn from one end stop to the other."""
+        """How long before a pass to start: enough to slew from one end stop to the other, and to settle."""
         mount = self._antenna(forecast).mount
         turn_s = np.ptp(mount.azimuth_limits_deg) / (mount.slew_deg_s or USUAL_SLEW_DEG_S)
         return max(float(turn_s) + _SETTLING_S, _LEAST_LEAD_S) if self.rotator else _SETTLING_S
@@ -180,7 +182,7 @@ class Tracker:
     def _track(self, booking: Booking) -> None:
         name, rotator, radio = booking.of.satellite, self.rotator, self.radio
         forecast = next(watch.forecast for watch in self.watches if watch.satellite == name and watch.forecast)
-        with self.clock.held():
+        with self.clock.paused():
             for daemon in filter(None, (rotator, radio)):
                 try:
                     daemon.connect()
@@ -188,10 +190,10 @@ class Tracker:
                     continue
             antenna, corrected = self._antenna(forecast), forecast.corrected
             path = corrected.curve.path(corrected.plan, booking.start - HOUR, booking.end + HOUR)
-            made = designate(path, antenna, booking.start, booking.end, self.step_s)
-            self._announce(booking, forecast, antenna, made.steering.lost_s if rotator else 0)
-            steerer = rotator and Steerer(rotator, made, self.step_s, self.clock, self.warn)
-            tuner = radio and Tuner(radio, made, self.step_s, self.clock, self.warn)
+            table = designate(path, antenna, booking.start, booking.end, self.step_s)
+            self._announce(booking, forecast, antenna, table.steering.lost_s if rotator else 0)
+            steerer = rotator and RotatorFollower(rotator, table, self.step_s, self.clock, self.warn)
+            tuner = radio and RadioFollower(radio, table, self.step_s, self.clock, self.warn)
         followers = [each for each in (steerer, tuner) if each]
         try:
             _follow(followers, self.clock.now())
@@ -204,7 +206,7 @@ class Tracker:
                     start_utc=booking.start,
                     end_utc=float(np.clip(self.clock.now(), booking.start, booking.end)),
                     as_of_utc=corrected.as_of,
-                    lost_s=made.steering.lost_s if steerer else np.nan,
+                    lost_s=table.steering.lost_s if steerer else np.nan,
                     rotator_missed_s=steerer.missed_s if steerer else np.nan,
                     radio_missed_s=tuner.missed_s if tuner else np.nan,
                     worst_error_deg=steerer.worst_error_deg if steerer else np.nan,
@@ -220,12 +222,12 @@ class Tracker:
         name, passes = booking.of.satellite, forecast.corrected.passes
         row = passes[passes.pass_id == booking.of.pass_id].iloc[0]
         timing = correction_in_words(row.correction_s, row.sigma_s)
-        self.say(f"Tracking {name} from {_clock(booking.start)} to {_clock(booking.end)}. It is {timing}.")
+        self.say(f"Tracking {name} from {_to_the_second(booking.start)} to {_to_the_second(booking.end)}. It is {timing}.")
         if Z95 * row.sigma_s > row.tolerance_s:
             self.warn(f"{name}: this pass is less certain than the station's tolerance of {row.tolerance_s:.2f} s.")
         for other in booking.displaced:
             self.warn(
-                f"The pass of {other.satellite} at {_clock(other.aos)} gives way to {name}, which is named first."
+                f"The pass of {other.satellite} at {_to_the_second(other.aos)} gives way to {name}, which is named first."
             )
         if lost_s:
             self.warn(f"{name}: {antenna.mount.loses(lost_s)}")
@@ -234,11 +236,12 @@ class Tracker:
 
 
 def _follow(followers: Sequence[Follower], now: Instant) -> None:
-    """However it ends, the threads have let go of the daemons by then."""
+    """Run each follower in a thread. All have stopped by the time that this returns or raises."""
     stop = Event()
     with ThreadPoolExecutor() as pool:
         try:
-            for future in wait([pool.submit(each.follow, now, stop) for each in followers], None, FIRST_EXCEPTION).done:
+            futures = [pool.submit(each.follow, now, stop) for each in followers]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
                 future.result()
         finally:
             stop.set()
@@ -248,5 +251,5 @@ def _has_frequency(antenna: Antenna) -> bool:
     return bool(antenna.carrier.hz or antenna.uplink_hz)
 
 
-def _clock(time: Instant) -> str:
+def _to_the_second(time: Instant) -> str:
     return f"{iso(round(time))[:19].replace('T', ' ')} UTC"

@@ -12,11 +12,13 @@ from passtime.orbit.earth import REENTRY_HEIGHT_M, geodetic
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.weather.series import Weather
 
-_PROBE_KM = 2.0
+_HEIGHT_STEP_KM = 2.0  # of the finite difference that gives the scale height
+_LOW_KM = 200.0  # under this the step is taken upwards, to stay within the model's range
+_SCALE_HEIGHTS_KM = (8.0, 400.0)  # these limits act only where a model jumps from one band of height to the next
 
 
 class Shift(NamedTuple):
-    """A lasting change of the indices."""
+    """A constant offset of the solar and geomagnetic indices."""
 
     f107_sfu: float = 0.0
     kp: float = 0.0
@@ -45,11 +47,11 @@ class Drag:
         return self.atmosphere.density(places, self.drivers(places.time))
 
     def profile(self, places: Places) -> tuple[Density, Floats]:
-        """The density, and its scale height in metres."""
-        probe = np.where(places.height_km > 200, -_PROBE_KM, _PROBE_KM)  # never out of the model's range
-        here, there = self.atmosphere.at_two_heights(places, self.drivers(places.time), places.height_km + probe)
-        # The limits only act where a model steps from one height band to the next.
-        per_km = np.clip(np.log(here.kg_m3 / there.kg_m3) / probe, 1 / 400, 1 / 8)
+        """The density, and its scale height H = −1 / (d ln ρ / dh) in metres."""
+        step_km = np.where(places.height_km > _LOW_KM, -_HEIGHT_STEP_KM, _HEIGHT_STEP_KM)
+        here, there = self.atmosphere.at_two_heights(places, self.drivers(places.time), places.height_km + step_km)
+        smallest_km, largest_km = _SCALE_HEIGHTS_KM
+        per_km = np.clip(np.log(here.kg_m3 / there.kg_m3) / step_km, 1 / largest_km, 1 / smallest_km)
         return here, 1000 / per_km
 
 

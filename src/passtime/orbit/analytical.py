@@ -15,21 +15,22 @@ from passtime.orbit.forms import Elements, Orbit
 from passtime.orbit.frames import to_earth_fixed
 from passtime.timescale import DAY, HOUR, MINUTE, to_posix
 
-_DAYS_FROM_1950_TO_1970 = 7306
+_SGP4_DAY_OF_1970 = 7306  # SGP4 counts days from 1949-12-31
 _STEPS_A_DAY = round(DAY / STEP_S)
-_DAYS_KEPT = 1250  # of 80 KiB each, so under 100 MiB
-_NUMBERS = ("epoch", *(f.name for f in fields(Elements) if f not in fields(Orbit)))
+_CACHED_DAYS = 1250  # of 80 KiB each, so under 100 MiB
+_ELEMENT_FIELDS = ("epoch", *(f.name for f in fields(Elements) if f not in fields(Orbit)))
 
-_Samples = tuple[Floats, Floats, Floats, Bools]  # times, positions, velocities, and where the satellite is down
+_Samples = tuple[Floats, Floats, Floats, Bools]  # times, positions, velocities, and whether the satellite has decayed
 
 
 def satrec(elements: Elements) -> Satrec:
+    """The elements as the sgp4 package's record."""
     record = Satrec()
     record.sgp4init(
         WGS72,
         "i",
         0,
-        float(to_posix(elements.epoch)) / DAY + _DAYS_FROM_1950_TO_1970,
+        float(to_posix(elements.epoch)) / DAY + _SGP4_DAY_OF_1970,
         elements.bstar,
         0.0,
         0.0,
@@ -56,30 +57,38 @@ def teme_states(elements: Elements, times: Floats) -> tuple[Floats, Floats]:
 
 
 def propagate(elements: Elements, first: int, last: int) -> Ephemeris:
-    """The samples `first` to `last`, counted from the epoch, as far as the satellite flies.
+    """The samples numbered `first` to `last`, with the epoch as number 0. The path ends where the satellite decays.
 
     Some days after a decay SGP4 reports success again, so the first failure is final. A span of a day or more is cut
-    from whole days, which the process remembers, so another plan of the same elements costs little.
+    from whole days, which are cached, so lengthening a plan propagates only the new days.
     """
     if last - first < _STEPS_A_DAY:
         times, position, velocity, is_down = _samples(elements, first, last)
     else:
-        numbers = tuple(getattr(elements, name) for name in _NUMBERS)
-        first_day, skipped = divmod(first, _STEPS_A_DAY)
-        days = [_day(numbers, day) for day in range(first_day, math.ceil(last / _STEPS_A_DAY))]
-        times, position, velocity, is_down = (
-            np.concatenate([parts[0][:1], *(part[1:] for part in parts)])[skipped : skipped + last - first + 1]
-            for parts in zip(*days, strict=True)
-        )
-    down = np.flatnonzero(is_down)
-    flying = slice(down[down < -first].max(initial=-1) + 1, down[down >= -first].min(initial=len(times)))
-    return Ephemeris(times=times, position_m=position, velocity_m_s=velocity)[flying]
+        times, position, velocity, is_down = _from_cached_days(elements, first, last)
+    down, at_epoch = np.flatnonzero(is_down), -first
+    start = down[down < at_epoch].max(initial=-1) + 1
+    stop = down[down >= at_epoch].min(initial=len(times))
+    return Ephemeris(times=times, position_m=position, velocity_m_s=velocity)[start:stop]
 
 
-@lru_cache(maxsize=_DAYS_KEPT)
+def _from_cached_days(elements: Elements, first: int, last: int) -> _Samples:
+    numbers = tuple(getattr(elements, name) for name in _ELEMENT_FIELDS)
+    first_day, skipped = divmod(first, _STEPS_A_DAY)
+    days = [_day(numbers, day) for day in range(first_day, math.ceil(last / _STEPS_A_DAY))]
+
+    def joined(parts: tuple[Any, ...]) -> Any:
+        """Each day begins with the sample that ended the day before."""
+        return np.concatenate([parts[0][:1], *(part[1:] for part in parts)])[skipped : skipped + last - first + 1]
+
+    times, position, velocity, is_down = map(joined, zip(*days, strict=True))
+    return times, position, velocity, is_down
+
+
+@lru_cache(maxsize=_CACHED_DAYS)
 def _day(numbers: tuple[float, ...], day: int) -> _Samples:
     """A day's samples, with both its ends. They are shared between threads, and so read-only."""
-    elements = Elements(file="", **dict[str, Any](zip(_NUMBERS, numbers, strict=True)))
+    elements = Elements(file="", **dict[str, Any](zip(_ELEMENT_FIELDS, numbers, strict=True)))
     samples = _samples(elements, day * _STEPS_A_DAY, (day + 1) * _STEPS_A_DAY)
     for array in samples:
         array.flags.writeable = False
@@ -92,25 +101,25 @@ def _samples(elements: Elements, first: int, last: int) -> _Samples:
     failed = ~np.isfinite(position[:, 0])
     position[failed] = velocity[failed] = 0
     position, velocity = to_earth_fixed("TEME", times, position, velocity)
-    # The height is at least this, and at most 22 km more, so only near the limits is the geodetic one needed.
+    # The geodetic height exceeds this by 22 km at most, so it is computed only where the difference could matter.
     height = norm(position) - RADIUS_M
-    doubtful = (height < REENTRY_HEIGHT_M) | (height > RADIUS_M / 2)
-    height[doubtful] = geodetic(position[doubtful])[2]
+    near_limit = (height < REENTRY_HEIGHT_M) | (height > RADIUS_M / 2)
+    height[near_limit] = geodetic(position[near_limit])[2]
     return times, position, velocity, (height < REENTRY_HEIGHT_M) | (height > RADIUS_M)
 
 
 def mean_phase(elements: Elements, elapsed_s: Floats) -> Floats:
-    """The mean argument of latitude so long after the epoch, in radians that count the whole turns."""
+    """The mean argument of latitude, M + ω, at times after the epoch. It is in radians, and is not wrapped."""
     record, phases = satrec(elements), []
     for minutes in elapsed_s / MINUTE:
         record.sgp4_tsince(minutes)
-        steady = record.mo + record.argpo + (record.mdot + record.argpdot) * minutes
-        phases.append(steady + math.remainder(record.mm + record.om - steady, math.tau))
+        linear = record.mo + record.argpo + (record.mdot + record.argpdot) * minutes
+        phases.append(linear + math.remainder(record.mm + record.om - linear, math.tau))
     return np.array(phases)
 
 
 def decay_rate(elements: Elements, times: Floats) -> Floats:
-    """The rate of change of the mean semi-major axis that B* gives, in m/s."""
+    """The rate of change of the mean semi-major axis that B* gives, in m/s, by central differences 3 hours apart."""
     record = satrec(elements)
     span = (times[[0, -1]] - elements.epoch) / HOUR
     hours = np.arange(np.floor(span[0] / 3) - 2, np.ceil(span[1] / 3) + 3) * 3

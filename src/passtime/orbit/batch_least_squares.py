@@ -1,11 +1,12 @@
-"""Six elements and drag by Orekit's batch least squares.
+"""Six elements and the ballistic coefficient by Orekit's batch least squares (Gauss-Newton).
 
-The estimator is not given raw measurements. Each session arrives as a `Constraint`, linear in the state at one moment,
-with its biases, oscillator and outliers already dealt with. One measurement model then serves the lag and the orbit
-alike, moving stations included.
+The estimator is not given raw measurements. Each session arrives as a `Constraint`: a pseudo-measurement that is linear
+in the state at one moment, with its biases, oscillator and outliers already dealt with. One measurement model then
+serves the lag and the orbit alike, moving stations included.
 
-Derivatives under the full forces cost seconds for each day of each iteration, and are hardly changed by the small ones.
-So the estimator flies a light model, and what that lacks against the full path is added back at each constraint.
+Partial derivatives under the full forces cost seconds for each day of each iteration, and the small forces hardly
+change them. So the estimator integrates a reduced model, of 8×8 gravity and drag. The difference between the full and
+the reduced model at the first guess is added back at each constraint.
 """
 
 from collections.abc import Sequence
@@ -24,9 +25,10 @@ from passtime.orbit.forces import drag_force, frames, gravity
 from passtime.orbit.numerical import earth_fixed_state, inertial_orbit
 from passtime.timescale import Instant
 
-_LIGHT_DEGREE, _LIGHT_STEP_S = 8, 240.0
+_REDUCED_DEGREE, _REDUCED_STEP_S = 8, 240.0
 _MOST_ITERATIONS = 12
-_SETTLED = 0.02  # the share by which the cost still changes when the fit stops
+_COST_TOLERANCE = 0.02  # the fit stops when the cost changes by a smaller share,
+_GOOD_RMS = 1.5  # or when the residuals are this small, in sigmas
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +59,7 @@ def estimate(
     found = _fit(guess, near, drag, measurements, bounds)
     if bounds is None or bounds[0] * 1.001 < found.ballistic_m2_kg < bounds[1] / 1.001:
         return found
-    # The sessions hardly feel the drag. Each step assumed that it could move further, so fit again with it held.
+    # The coefficient has hit a bound, and each step assumed that it could move on. Fit again with it held there.
     return _fit(guess, near, replace(drag, ballistic_m2_kg=found.ballistic_m2_kg), measurements, None)
 
 
@@ -65,11 +67,11 @@ def _fit(
     guess: Ephemeris, near: Ephemeris, drag: Drag, measurements: Sequence[Java], bounds: tuple[float, float] | None
 ) -> Estimate:
     conversion = "orekit.propagation.conversion"
-    integrator = java(f"{conversion}.DormandPrince853IntegratorBuilder")(_LIGHT_STEP_S, _LIGHT_STEP_S, 1e9)
+    integrator = java(f"{conversion}.DormandPrince853IntegratorBuilder")(_REDUCED_STEP_S, _REDUCED_STEP_S, 1e9)
     angle = java("orekit.orbits.PositionAngleType").TRUE
     builder = java(f"{conversion}.NumericalPropagatorBuilder")(inertial_orbit(guess), integrator, angle, 1.0)
     builder.setMass(1.0)
-    forces = gravity(_LIGHT_DEGREE), drag_force(drag, near)
+    forces = gravity(_REDUCED_DEGREE), drag_force(drag, near)
     for force in forces:
         builder.addForceModel(force)
     ballistic = forces[-1].getParameterDriver("drag coefficient")
@@ -79,8 +81,8 @@ def _fit(
         ballistic.setMaxValue(bounds[1])
 
     def has_converged(_: int, before: Java, after: Java) -> bool:
-        """An iteration costs seconds, so one that ends within the errors is not confirmed by another."""
-        return bool(after.getRMS() < 1.5 or abs(before.getCost() - after.getCost()) < _SETTLED * after.getCost())
+        """An iteration costs seconds, so a fit that is already within the errors gets no further one."""
+        return bool(after.getRMS() < _GOOD_RMS or abs(before.getCost() - after.getCost()) < _COST_TOLERANCE * after.getCost())
 
     decomposer = java("hipparchus.linear.QRDecomposer")(1e-15)
     optimizer = java("hipparchus.optim.nonlinear.vector.leastsquares.GaussNewtonOptimizer")(decomposer, False)
@@ -108,14 +110,16 @@ def _measurement(constraint: Constraint, near: Ephemeris) -> Java:
     to_earth.getJacobian(java("orekit.utils.CartesianDerivativesFilter").USE_PV, jacobian)
     ones, satellite = np.ones(len(constraint.values)), java("orekit.estimation.measurements.ObservableSatellite")(0)
 
-    full, lacking = np.hstack(near.state(np.array([constraint.time])))[0], list[Floats]()
+    full = np.hstack(near.state(np.array([constraint.time])))[0]
+    full_minus_reduced: Floats | None = None
 
     def evaluate(iteration: int, count: int, states: Java) -> Java:
-        light = earth_fixed_state(states[0])
-        if not lacking:  # the first evaluation is at the guess
-            lacking.append(full - light)
+        nonlocal full_minus_reduced
+        reduced = earth_fixed_state(states[0])
+        if full_minus_reduced is None:  # the first evaluation is at the guess
+            full_minus_reduced = full - reduced
         found = java("orekit.estimation.measurements.EstimatedMeasurement")(measurement, iteration, count, states, [])
-        found.setEstimatedValue(jvm.doubles(constraint.weights @ (light + lacking[0] - constraint.reference)))
+        found.setEstimatedValue(jvm.doubles(constraint.weights @ (reduced + full_minus_reduced - constraint.reference)))
         found.setStateDerivatives(0, jvm.doubles(constraint.weights @ np.array(jacobian)))
         return found
 
@@ -127,8 +131,8 @@ def _measurement(constraint: Constraint, near: Ephemeris) -> Java:
         getObservedValue=lambda: jvm.doubles(constraint.values),
         getTheoreticalStandardDeviation=lambda: jvm.doubles(ones),
         getBaseWeight=lambda: jvm.doubles(ones),
-        getSatellites=lambda: jvm.listed([satellite]),
-        getParametersDrivers=lambda: jvm.listed([]),
+        getSatellites=lambda: jvm.array_list([satellite]),
+        getParametersDrivers=lambda: jvm.array_list([]),
         isEnabled=lambda: True,
     )
     return measurement

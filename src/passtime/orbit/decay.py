@@ -19,9 +19,10 @@ from passtime.orbit.earth import GM, J2, RADIUS_M, spin_velocity
 from passtime.orbit.ephemeris import STEP_S, Ephemeris
 from passtime.timescale import Instant
 
-STRIDE = 3
+STRIDE = 3  # the quadrature takes every third sample of the plan
 GRID_S = STRIDE * STEP_S
-_SCALE_HEIGHTS = 3.0  # further from the plan than this, an exponential atmosphere means nothing
+_MOST_SCALE_HEIGHTS = 3.0  # further from the plan than this, the density is no longer extrapolated
+_ITERATIONS = 4  # of the feedback from height to density
 
 
 class Departure(NamedTuple):
@@ -44,7 +45,8 @@ class Quadrature:
         oblateness = GM * J2 * RADIUS_M**2 / radius**3 * (1.5 * (path.position_m[:, 2] / radius) ** 2 - 0.5)
         # Taken from the energy, the semi-major axis is free of the 10 km that J2 adds and removes twice a revolution.
         self.axis_m = GM / (2 * GM / radius - dot(velocity, velocity) - 2 * oblateness)
-        self._exposure = -(self.axis_m**2 / GM) * norm(wind) * dot(wind, velocity)
+        # Gauss's equation: da/dt = −(a²/GM) · ρ·B · |w| · (w·v), with w the velocity through the air.
+        self._decay_per_drag = -(self.axis_m**2 / GM) * norm(wind) * dot(wind, velocity)
 
         cos_i = unit(np.cross(path.position_m[self.zero], velocity[self.zero]))[2]
         j2 = J2 * (RADIUS_M / self.axis_m[self.zero]) ** 2
@@ -58,17 +60,17 @@ class Quadrature:
         return self.decay_in(drag.density(self.places).kg_m3, drag.ballistic_m2_kg)
 
     def decay_in(self, density_kg_m3: Floats, ballistic_m2_kg: float) -> Floats:
-        return np.asarray(self._exposure * density_kg_m3 * ballistic_m2_kg)
+        return np.asarray(self._decay_per_drag * density_kg_m3 * ballistic_m2_kg)
 
     def departure(self, decay: Floats, planned_decay: Floats | float, scale_height_m: Floats | float) -> Departure:
-        """What follows from one decay rate in place of another. A satellite that sinks meets thicker air."""
+        """The departure that `decay` causes in place of `planned_decay`. A satellite that sinks meets thicker air."""
         radial = np.zeros(len(self.times))
-        for _ in range(4):
-            thickening = np.exp(np.clip(-radial / scale_height_m, -_SCALE_HEIGHTS, _SCALE_HEIGHTS))
+        for _ in range(_ITERATIONS):
+            thickening = np.exp(np.clip(-radial / scale_height_m, -_MOST_SCALE_HEIGHTS, _MOST_SCALE_HEIGHTS))
             extra = decay * thickening - planned_decay
             axis = integral(extra, GRID_S, self.zero)
-            swing = self._phase * integral(extra * self._phase.conj(), GRID_S, self.zero)
-            radial = axis - swing.real
+            periodic = self._phase * integral(extra * self._phase.conj(), GRID_S, self.zero)
+            radial = axis - periodic.real
         slowing = 1 - np.maximum(1 + axis / self.axis_m, 0.5) ** -1.5
-        lag = self.j2_factor * integral(slowing, GRID_S, self.zero) - 2 * swing.imag / (self.motion_rad_s * self.axis_m)
+        lag = self.j2_factor * integral(slowing, GRID_S, self.zero) - 2 * periodic.imag / (self.motion_rad_s * self.axis_m)
         return Departure(lag, radial)

@@ -5,13 +5,13 @@ import numpy as np
 
 from passtime.arrays import Floats, norm
 
-GM = 3.986004415e14
+GM = 3.986004415e14  # m³/s²
 RADIUS_M = 6378137.0
 J2 = 1.0826267e-3
 SPIN_RAD_S = 7.292115146706979e-5
 LIGHT_M_S = 299792458.0
 REENTRY_HEIGHT_M = 120e3
-_SPIN = SPIN_RAD_S * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])
+_SPIN = SPIN_RAD_S * np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 0]])  # r @ _SPIN is ω × r
 
 
 def geodetic(position: Floats) -> tuple[Floats, Floats, Floats]:
@@ -36,12 +36,12 @@ def local_axes(latitude_rad: Floats, longitude_rad: Floats) -> tuple[Floats, Flo
 
 
 def spin_velocity(position: Floats) -> Floats:
-    """What to add to an Earth-fixed velocity to make it inertial, on the same axes."""
+    """ω × r: what to add to an Earth-fixed velocity to make it inertial, on the same axes."""
     return np.asarray(position @ _SPIN)
 
 
 def potential(position: Floats) -> Floats:
-    """That of a point mass and J2, counted positive."""
+    """The gravitational potential of a point mass and J2, counted positive."""
     radius = norm(position)
     return np.asarray(
         GM / radius * (1 - J2 * (RADIUS_M / radius) ** 2 * (1.5 * (position[..., 2] / radius) ** 2 - 0.5))
@@ -49,7 +49,7 @@ def potential(position: Floats) -> Floats:
 
 
 def acceleration(position: Floats, velocity: Floats) -> Floats:
-    """Of a satellite on Earth-fixed axes, under a point mass and J2."""
+    """The Earth-fixed acceleration: the gravity of a point mass and J2, and the Coriolis and centrifugal terms."""
     radius = norm(position)[..., None]
     oblateness = 1.5 * J2 * (RADIUS_M / radius) ** 2 * (np.array([1, 1, 3]) - 5 * (position[..., 2:] / radius) ** 2)
     gravity = -GM / radius**3 * position * (1 + oblateness)

@@ -1,4 +1,4 @@
-"""Where the satellite is: Earth-fixed samples and their interpolant, wherever they came from."""
+"""An ephemeris: Earth-fixed samples of a satellite's path, and their piecewise Lagrange interpolant."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,13 +14,13 @@ from passtime.orbit.earth import GM, SPIN_RAD_S, spin_velocity, turned
 from passtime.timescale import Instant
 
 STEP_S = 60.0
-POINTS = 10  # the Lagrange order that the laser-ranging service prescribes
-_SETTLED_S = 1e-6
-_FASTEST_RAD_S = 0.004  # two orbits a metre apart seldom differ by more m/s than this
+POINTS = 10  # of each Lagrange polynomial, as the laser-ranging service prescribes
+_LAG_TOLERANCE_S = 1e-6
+_REFIT_M_S_PER_M = 0.004  # two fits of one orbit seldom differ by more m/s for each metre between them
 
 
 def lagrange(times: Floats, values: Floats, only: Ints | None = None) -> PPoly:
-    """A polynomial for each interval through the samples around it.
+    """Piecewise Lagrange interpolation: each interval gets the polynomial through the `POINTS` samples around it.
 
     Unlike a spline it is local, so lengthening an ephemeris changes nothing inside it. With `only`, just those
     intervals get a polynomial, and the result means nothing outside them.
@@ -31,17 +31,22 @@ def lagrange(times: Floats, values: Floats, only: Ints | None = None) -> PPoly:
     window = np.arange(points)[:, None] + first
     start, at_start = times[interval], values.take(interval, axis=0)
     width = times[interval + 1] - start
-    rise = values.take(window, axis=0)  # by sample of the window, interval and axis
-    rise -= at_start
-    if np.ptp(width) < 1e-6:  # even steps share one matrix, except near the ends
-        matrices, place, middle = _even_matrices(points), interval - first, points // 2 - 1
-        terms = (matrices[middle] @ rise.reshape(points, -1)).reshape(rise.shape)
+    change = values.take(window, axis=0)  # by sample of the window, interval and axis
+    change -= at_start
+
+    # Solve the Vandermonde system for the terms, highest power first. The unit of time is the interval's width.
+    if np.ptp(width) < 1e-6:  # even steps share one inverse, except near the ends
+        inverses, place, middle = _inverse_vandermonde(points), interval - first, points // 2 - 1
+        terms = (inverses[middle] @ change.reshape(points, -1)).reshape(change.shape)
         ends = np.flatnonzero(place != middle)
-        terms[:, ends] = (matrices[place[ends]] @ rise[:, ends].swapaxes(0, 1)).swapaxes(0, 1)
+        terms[:, ends] = (inverses[place[ends]] @ change[:, ends].swapaxes(0, 1)).swapaxes(0, 1)
     else:
         nodes = ((times[window] - start) / width).T
-        terms = np.linalg.solve(nodes[..., None] ** np.arange(points)[::-1], rise.swapaxes(0, 1)).swapaxes(0, 1).copy()
+        vandermonde = nodes[..., None] ** np.arange(points)[::-1]
+        terms = np.linalg.solve(vandermonde, change.swapaxes(0, 1)).swapaxes(0, 1).copy()
     terms[-1] = at_start
+
+    # Make the second the unit of time.
     widths = np.repeat(width[:, None], values.shape[1], axis=1)
     scale = np.ones_like(widths)
     for term in terms[-2::-1]:
@@ -51,31 +56,31 @@ def lagrange(times: Floats, values: Floats, only: Ints | None = None) -> PPoly:
 
 
 @cache
-def _even_matrices(points: int) -> Floats:
-    """From evenly spaced samples to their polynomial, for each interval that lies among them."""
+def _inverse_vandermonde(points: int) -> Floats:
+    """The matrices that turn evenly spaced samples into their polynomial's terms, one for each interval among them."""
     nodes = np.arange(points) - np.arange(points - 1.0)[:, None]
     return np.linalg.inv(nodes[..., None] ** np.arange(points)[::-1])
 
 
 class Jump(NamedTuple):
-    """Where one segment of an ephemeris gives way to the next."""
+    """A discontinuity, where one segment of an ephemeris ends and the next begins."""
 
     time: Instant
     change: Floats  # of position, velocity and acceleration, in rows
 
     @property
     def is_impulse(self) -> bool:
-        """Otherwise the maker changed to another fit of the orbit, and the satellite did nothing."""
-        return bool(norm(self.change[1]) > _FASTEST_RAD_S * norm(self.change[0]))
+        """Whether it is a burn. Otherwise it is a refit: the next segment comes from another orbit determination."""
+        return bool(norm(self.change[1]) > _REFIT_M_S_PER_M * norm(self.change[0]))
 
     def polynomial(self) -> PPoly:
-        """What the later segment adds to the earlier one, which is nothing before `time`."""
+        """The later segment minus the earlier one: Δr + Δv·t + Δa·t²/2 from `time` on, and zero before it."""
         after = (self.change / np.array([[1], [1], [2]]))[::-1]
         return PPoly(np.stack([np.zeros((3, 3)), after], axis=1), self.time + np.array([-1.0, 0, 1]))
 
 
 def _with_jumps(smooth: PPoly, jumps: Sequence[Jump]) -> PPoly:
-    """A Lagrange interpolant smears a jump over its whole window. This takes that out, and puts in the jump itself."""
+    """Make each jump sharp. Interpolation smears one over a whole window, so subtract that and add the exact jump."""
     times, knots = smooth.x, np.union1d(smooth.x, [jump.time for jump in jumps])
 
     def terms_of(polynomial: PPoly, starts: Floats) -> Floats:
@@ -143,15 +148,18 @@ class Ephemeris:
         return turned(position, angle), turned(velocity, angle)
 
     def lag_of(self, times: Floats, position: Floats) -> Floats:
-        """The lag, within half a revolution, that brings this path abreast of each position at its time."""
+        """The lag, within half a revolution, that brings this path abreast of each position at its time.
+
+        It is found by Newton's method on the angle between the two in the plane of the orbit, whose rate is h/r².
+        """
         lag = np.zeros(len(times))
         for _ in range(8):
             own, velocity = self.state(times, lag)
             momentum = cross(own, velocity + spin_velocity(own))
-            ahead = np.arctan2(dot(cross(own, position), unit(momentum)), dot(own, position))
-            step = ahead * dot(own, own) / norm(momentum)
+            ahead_rad = np.arctan2(dot(cross(own, position), unit(momentum)), dot(own, position))
+            step = ahead_rad * dot(own, own) / norm(momentum)
             lag = np.clip(lag - step, times - self.end, times - self.start)
-            if (np.abs(step) < _SETTLED_S).all():
+            if (np.abs(step) < _LAG_TOLERANCE_S).all():
                 break
         return lag
 
@@ -168,7 +176,10 @@ class Ephemeris:
         return moved
 
     def unbroken(self, start: Instant, end: Instant) -> Self:
-        """With each change of fit in a span of some minutes put off until its end, or itself if there is none."""
+        """This path with each refit within a short span put off until the span's end, so that a pass sees no jump.
+
+        With no refit in the span, it returns this very object.
+        """
         if all(jump.is_impulse or not start < jump.time < end for jump in self.jumps):
             return self
         position, jumps = self.position_m.copy(), list(self.jumps)
@@ -189,7 +200,7 @@ class Ephemeris:
         return self[max(int(first) - 1, 0) : int(last) + 1]
 
     def followed_by(self, later: Self) -> Self:
-        """Join two ephemerides on one grid. Where they overlap, this one wins."""
+        """Join two ephemerides that share a grid. Where they overlap, this one's samples are kept."""
         later = later[int(np.searchsorted(later.times, self.end + STEP_S / 2)) :]
         return replace(
             self,

@@ -16,9 +16,9 @@ from passtime.orbit.ephemeris import STEP_S, Ephemeris
 from passtime.timescale import DAY, HOUR, JD_OF_2000, TT_MINUS_TAI, Instant
 
 GRAVITY_DEGREE = 70
-_SUN_GM = 1.32712440041e20
+_SUN_GM = 1.32712440041e20  # m³/s²
 _MOON_GM = 4.902800066e12
-_DENSEST_LOG = math.log(3e-8)  # the air at re-entry height
+_LARGEST_LOG_DENSITY = math.log(3e-8)  # in kg/m³, that of the air at re-entry height
 
 
 @cache
@@ -46,7 +46,7 @@ def field_potential(position: Floats, degree: int) -> Floats:
 
 
 def all_forces(drag: Drag, near: Ephemeris) -> list[Java]:
-    """The full model, valid for paths close to `near`."""
+    """The full force model. Its drag is valid only for paths close to `near`."""
     third_body = java("orekit.forces.gravity.ThirdBodyAttraction")
     return [
         gravity(GRAVITY_DEGREE),
@@ -58,11 +58,11 @@ def all_forces(drag: Drag, near: Ephemeris) -> list[Java]:
 
 def drag_force(drag: Drag, near: Ephemeris) -> Java:
     body = java("orekit.forces.drag.IsotropicDrag")(1.0, drag.ballistic_m2_kg)  # on a mass of 1 kg
-    return java("orekit.forces.drag.DragForce")(_air(drag, near), body)
+    return java("orekit.forces.drag.DragForce")(_tabulated_atmosphere(drag, near), body)
 
 
 def _moon(start: Instant, end: Instant) -> Java:
-    """Orekit has no analytic Moon, so this gives it ERFA's, one straight piece for each hour."""
+    """Orekit has no analytic Moon, so this gives it ERFA's, extrapolated linearly from the nearest hour."""
     hours = np.arange(start - HOUR, end + 2 * HOUR, HOUR)
     moon = erfa.moon98(JD_OF_2000, (hours + TT_MINUS_TAI) / DAY)
     rows = np.hstack([moon["p"] * erfa.DAU, moon["v"] * erfa.DAU / DAY]).tolist()
@@ -71,7 +71,7 @@ def _moon(start: Instant, end: Instant) -> Java:
 
     def position(date: Java, _inertial: Java) -> Java:
         elapsed = date.durationFrom(first)
-        hour = min(max(round(elapsed / HOUR), 0), len(rows) - 1)  # `near` may have come down first
+        hour = min(max(round(elapsed / HOUR), 0), len(rows) - 1)  # the span ends early if `near` re-enters
         x, y, z, vx, vy, vz = rows[hour]
         past = elapsed - hour * HOUR
         return vector(x + vx * past, y + vy * past, z + vz * past)
@@ -79,15 +79,16 @@ def _moon(start: Instant, end: Instant) -> Java:
     return jvm.implement("orekit.utils.ExtendedPositionProvider", getPosition=position)
 
 
-def _air(drag: Drag, near: Ephemeris) -> Java:
+def _tabulated_atmosphere(drag: Drag, near: Ephemeris) -> Java:
     """An Orekit atmosphere that looks its density up along a nearby path, and corrects for the difference in height.
 
     The integrator asks for 80,000 densities a week, one at a time. Computing them beforehand, as arrays, makes every
     model equally fast, and lets the propagation and the quadrature share one implementation.
     """
     density, scale_height = drag.profile(places_along(near))
-    at_centre = np.log(density.kg_m3), norm(near.position_m), 1 / scale_height
-    rows = np.column_stack([column[:-1] for column in at_centre] + [np.diff(c) for c in at_centre[:2]]).tolist()
+    log_densities, radii = np.log(density.kg_m3), norm(near.position_m)
+    columns = log_densities[:-1], radii[:-1], 1 / scale_height[:-1], np.diff(log_densities), np.diff(radii)
+    rows = np.column_stack(columns).tolist()
     first, last_row, earth_fixed = jvm.date(near.start), len(rows) - 1, frames()[1]
 
     def density_at(date: Java, position: Java, _frame: Java) -> float:
@@ -96,7 +97,7 @@ def _air(drag: Drag, near: Ephemeris) -> Java:
         log_density, radius, per_metre, log_change, radius_change = rows[row]
         part = min(max(steps - row, 0.0), 1.0)
         above = position.getNorm() - radius - radius_change * part
-        return math.exp(min(log_density + log_change * part - above * per_metre, _DENSEST_LOG))
+        return math.exp(min(log_density + log_change * part - above * per_metre, _LARGEST_LOG_DENSITY))
 
     return jvm.implement(
         "orekit.models.earth.atmosphere.Atmosphere", getDensity=density_at, getFrame=lambda: earth_fixed

@@ -21,13 +21,13 @@ LOW_ECCENTRICITY = 0.1
 class Orbit:
     file: str
     line: int | None = None
-    epoch: Instant  # from when it is known
+    epoch: Instant  # the orbit is taken to be known from this time on
     name: str = ""
     catalogue_number: int | None = None
     designator: str = ""  # COSPAR, as 2019-084J
-    sic: int | None = None  # the laser-ranging service's own number for it
+    sic: int | None = None  # the satellite identification code of the laser-ranging service
     reflector_m: float | None = None  # how far its reflectors stand out from the centre of mass
-    is_of_reflectors: bool = False  # that distance is already in the positions
+    is_of_reflectors: bool = False  # whether the positions already include that distance
     revolution: int = 0  # at the epoch
     remarks: tuple[str, ...] = ()  # what the reader repaired or left out
     is_export: bool = False  # made by `passtime export`, and so not a new orbit
@@ -67,7 +67,7 @@ _LABELS = {f.name for f in fields(Orbit)} - {"epoch", "revolution"}  # the field
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StateVector(Orbit):
-    """Refined initial conditions, Earth-fixed."""
+    """An Earth-fixed position and velocity at the epoch, for numerical propagation."""
 
     position_m: Floats
     velocity_m_s: Floats
@@ -98,7 +98,7 @@ class Elements(Orbit):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tabulated(Orbit):
-    """Someone else's ephemeris, Earth-fixed, at its own times. A time given twice is the join of two segments."""
+    """An ephemeris from a file, Earth-fixed and at the file's times. A time given twice joins two segments."""
 
     times: Floats
     position_m: Floats
@@ -114,5 +114,5 @@ class Tabulated(Orbit):
 
 def _osculating_shape(position: Floats, earth_fixed_velocity: Floats) -> tuple[float, float]:
     velocity, radius = earth_fixed_velocity + spin_velocity(position), max(float(norm(position)), 1.0)
-    towards_perigee = np.cross(velocity, np.cross(position, velocity)) / GM - position / radius
-    return float(1 / (2 / radius - dot(velocity, velocity) / GM)), float(norm(towards_perigee))
+    eccentricity_vector = np.cross(velocity, np.cross(position, velocity)) / GM - position / radius
+    return float(1 / (2 / radius - dot(velocity, velocity) / GM)), float(norm(eccentricity_vector))

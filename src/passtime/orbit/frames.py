@@ -24,7 +24,7 @@ def frame_named(name: str) -> str | None:
 
 
 def _rotations(frame: str, times: Floats) -> tuple[Floats, Floats]:
-    """From the frame to axes that spin with the Earth about its true pole, and from those to the ITRF."""
+    """Two rotations: from the frame to the pseudo-Earth-fixed frame, and the polar motion from there to the ITRF."""
     earth = orientation(times)
     tt, ut1 = (times + TT_MINUS_TAI) / DAY, (times + earth.ut1_minus_tai_s) / DAY
     pole = erfa.pom00(earth.pole_x_rad, earth.pole_y_rad, 0.0)

@@ -1,4 +1,4 @@
-"""Which of the orbits in the files are this satellite's."""
+"""Pick one satellite's orbits from a file that may hold many objects."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ from passtime.orbit.forms import Orbit
 
 
 class BadEntry(NamedTuple):
-    """An entry of a catalogue that cannot be read, and whose it seems to be."""
+    """An entry of a catalogue that cannot be read, and the object that it seems to describe."""
 
     catalogue_number: int | None
     name: str
@@ -21,7 +21,8 @@ def of_satellite(
 ) -> list[Orbit]:
     """One file's orbits of one satellite. A file of several objects needs its number, or its exact name.
 
-    Other objects' bad entries do not matter. Its own are left out with a remark, if it has a sound one.
+    Other objects' bad entries are ignored. The satellite's own are left out with a remark if it also has a good entry,
+    and are an error if it has none.
     """
     wanted = {name.casefold() for name in names if name}
     try:
@@ -29,12 +30,14 @@ def of_satellite(
     except InputError:
         for entry in bad:
             labels = {entry.name.casefold(), str(entry.catalogue_number)}
-            if entry.catalogue_number == number if number else wanted & labels:
+            is_its_own = entry.catalogue_number == number if number else bool(wanted & labels)
+            if is_its_own:
                 raise entry.error from None
         raise
     if own := [entry.error for entry in bad if entry.catalogue_number in (None, chosen[0].catalogue_number)]:
         where = f"the entry at line {own[0].line}" if own[0].line else "an entry"
-        remark = f"{where} is left out{f', like {len(own) - 1} more' * (len(own) > 1)}: {own[0].cause}"
+        others = f", like {len(own) - 1} more" if len(own) > 1 else ""
+        remark = f"{where} is left out{others}: {own[0].cause}"
         return [replace(orbit, remarks=(*orbit.remarks, remark)) for orbit in chosen]
     return chosen
 
@@ -42,7 +45,7 @@ def of_satellite(
 def _chosen(orbits: Sequence[Orbit], number: int | None, names: Sequence[str], bad: Sequence[BadEntry]) -> list[Orbit]:
     objects = dict.fromkeys(orbit.catalogue_number or orbit.name for orbit in orbits)
     objects |= dict.fromkeys(entry.catalogue_number for entry in bad if entry.catalogue_number)
-    listed = ", ".join(map(str, list(objects)[:5])) + ", ..." * (len(objects) > 5)
+    listed = ", ".join(map(str, list(objects)[:5])) + (", ..." if len(objects) > 5 else "")
     if number is not None:
         chosen = [
             o for o in orbits if o.catalogue_number == number or (o.catalogue_number is None and len(objects) == 1)

@@ -1,34 +1,39 @@
-"""The burns that an ephemeris holds, found as steps in its energy.
+"""The burns that an ephemeris holds, found as steps in its Jacobi integral.
 
-On Earth-fixed axes gravity does not change, so Jacobi's integral stays constant but for drag, which lowers it slowly,
-and thrust. It is counted here as the push along the track that would change it as much, in m/s.
+On Earth-fixed axes the gravity field is constant in time, so
+
+    C = v²/2 − |ω × r|²/2 − U(r)
+
+is changed only by drag, which lowers it slowly, and by thrust. Here C is divided by the speed, so that a step in it is
+the Δv along the track, in m/s. A step is a burn if it exceeds both the table's noise and what drag could do in a storm.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from passtime.arrays import Bools, Floats, dot, unit
+from passtime.arrays import SIGMAS_PER_MAD, Bools, Floats, Ints, dot, unit
 from passtime.orbit.earth import potential, spin_velocity
 from passtime.orbit.forces import field_potential
 from passtime.orbit.forms import Tabulated
 from passtime.timescale import HOUR, MINUTE, Instant, brief
 
-SMALLEST_M_S = 0.01  # the Sun, the Moon, sunlight and the tides give up to a third of this
-_SIGMAS = 7.0
-_STORM = 8.0  # how many times its usual size drag may be
+SMALLEST_M_S = 0.01  # the Sun, the Moon, radiation pressure and the tides give up to a third of this
+_THRESHOLD_SIGMAS = 7.0
+_STORM_FACTOR = 8.0  # how many times its usual size drag may be
 _REVOLUTION_S = 95 * MINUTE
 _WINDOWS_S = (0.0, 20 * MINUTE, _REVOLUTION_S, 4 * _REVOLUTION_S)  # the longer ones find low thrust
-_ALL_ALONG = 0.9  # thrust in more of the revolutions than this is how the satellite flies, and no burn
-_FINEST_S = MINUTE
-_ONE_BURN_S = 10 * MINUTE
-_DEGREES = (4, 8, 20, 40, 70)
-_TRIAL_ROWS = 100
-_END_ROWS = 2  # whose velocities are poor, if they were taken from the positions
+_CONTINUOUS_SHARE = 0.9  # thrust in more of the revolutions than this is continuous, and is not listed as burns
+_SAMPLING_S = MINUTE  # a denser table is thinned to this
+_SAME_BURN_S = 10 * MINUTE  # steps that are closer together are one burn
+_DEGREES = (2, 4, 8, 20, 40, 70)  # of the gravity fields that are tried
+_TRIAL_ROWS = 100  # on which they are tried
+_FEWEST_ROWS = 10
+_END_ROWS = 2  # are left out at either end, where velocities that were derived from positions are poor
 
 
 class PlannedBurn(NamedTuple):
-    """It lies between `start` and `end`, and is centred on `time`. Positive is forwards."""
+    """A burn between `start` and `end`, with its centroid at `time`. A positive Δv is forwards."""
 
     start: Instant
     time: Instant
@@ -42,54 +47,62 @@ class PlannedBurn(NamedTuple):
 
 
 def find_burns(orbit: Tabulated) -> list[PlannedBurn]:
-    """Those along the track that stand out from the table's own noise and drag."""
-    rows = np.unique((orbit.times - orbit.times[0] + 0.5) // _FINEST_S, return_index=True)[1][_END_ROWS:-_END_ROWS]
-    if len(rows) < 10:
+    """The burns along the track that stand out from the table's own noise and drag."""
+    rows = np.unique((orbit.times - orbit.times[0] + 0.5) // _SAMPLING_S, return_index=True)[1][_END_ROWS:-_END_ROWS]
+    if len(rows) < _FEWEST_ROWS:
         return []
     times = orbit.times[rows]
-    energy = _energy_m_s(orbit.position_m[rows], orbit.velocity_m_s[rows])
-    whole = times[: max(np.searchsorted(times, times[-1] - _REVOLUTION_S), 1)]
-    turns = np.interp(whole + _REVOLUTION_S, times, energy) - energy[: len(whole)]
-    each_turn, steps, gains = float(np.median(turns)), np.diff(times), np.diff(energy)
-    burning, coasting = np.zeros(len(steps), dtype=bool), min(each_turn, 0) / _REVOLUTION_S * steps
-    if (turns > 0).mean() > _ALL_ALONG:
-        gains -= each_turn / _REVOLUTION_S * steps
-    for window in _WINDOWS_S:
-        if window < (times[-1] - times[0]) / 4:
-            found = np.convolve(burning, np.ones(5), "same") > 0  # velocities taken from positions ring beside a burn
-            burning |= _stands_out(times, np.where(found, coasting, gains), window, _STORM * abs(each_turn))
-    if not burning.any() or burning.all():
-        return []
+    energy = _jacobi_integral_m_s(orbit.position_m[rows], orbit.velocity_m_s[rows])
+    starts = times[: max(np.searchsorted(times, times[-1] - _REVOLUTION_S), 1)]
+    per_revolution = np.interp(starts + _REVOLUTION_S, times, energy) - energy[: len(starts)]
+    usual_m_s, steps, gains = float(np.median(per_revolution)), np.diff(times), np.diff(energy)
+    by_drag = min(usual_m_s, 0) / _REVOLUTION_S * steps
+    if (per_revolution > 0).mean() > _CONTINUOUS_SHARE:
+        gains -= usual_m_s / _REVOLUTION_S * steps
 
-    pushes, at = gains - gains[~burning].sum() / steps[~burning].sum() * steps, np.flatnonzero(burning)
-    level, burns = np.append(0, np.cumsum(pushes)), []
-    for run in np.split(at, np.flatnonzero(times[at[1:]] - times[at[:-1] + 1] > _ONE_BURN_S) + 1):
+    is_burning = np.zeros(len(steps), dtype=bool)
+    for window_s in _WINDOWS_S:
+        if window_s < (times[-1] - times[0]) / 4:
+            # Mask the burns found so far, and two steps on either side, where derived velocities ring.
+            masked = np.where(np.convolve(is_burning, np.ones(5), "same") > 0, by_drag, gains)
+            is_burning |= _is_anomalous(times, masked, window_s, _STORM_FACTOR * abs(usual_m_s))
+    if not is_burning.any() or is_burning.all():
+        return []
+    coasting_m_s2 = gains[~is_burning].sum() / steps[~is_burning].sum()
+    return _grouped_into_burns(times, gains - coasting_m_s2 * steps, np.flatnonzero(is_burning))
+
+
+def _grouped_into_burns(times: Floats, delta_v_m_s: Floats, burning: Ints) -> list[PlannedBurn]:
+    """`delta_v_m_s` is the gain in each step with drag taken out, and `burning` lists the steps that stand out."""
+    total, midpoints = np.append(0, np.cumsum(delta_v_m_s)), times[:-1] + np.diff(times) / 2
+    pauses_s = times[burning[1:]] - times[burning[:-1] + 1]
+    burns = []
+    for run in np.split(burning, np.flatnonzero(pauses_s > _SAME_BURN_S) + 1):
         first, last = int(run[0]), int(run[-1]) + 1
         start, end = float(times[first]), float(times[last])
-        # A fault in a few states goes up and comes down again. A burn lasts.
-        earliest, latest = np.searchsorted(times, [start - _ONE_BURN_S, end + _ONE_BURN_S])
-        size = float(np.median(level[last:latest]) - np.median(level[earliest : first + 1]))
+        # The size is the lasting change of level, so a few faulty states, which go up and come down again, have none.
+        earliest, latest = np.searchsorted(times, [start - _SAME_BURN_S, end + _SAME_BURN_S])
+        size = float(np.median(total[last:latest]) - np.median(total[earliest : first + 1]))
         if abs(size) > SMALLEST_M_S:
-            along = np.maximum(pushes[first:last] * np.sign(size), 1e-12)
-            burns.append(
-                PlannedBurn(start, float(np.average((times[:-1] + steps / 2)[first:last], weights=along)), end, size)
-            )
+            weights = np.maximum(delta_v_m_s[first:last] * np.sign(size), 1e-12)
+            burns.append(PlannedBurn(start, float(np.average(midpoints[first:last], weights=weights)), end, size))
     return burns
 
 
-def _stands_out(times: Floats, gains: Floats, window_s: float, storm_m_s: float) -> Bools:
-    """The steps of each window in which the energy rises, or falls faster than by `storm_m_s` in a revolution."""
+def _is_anomalous(times: Floats, gains: Floats, window_s: float, storm_m_s: float) -> Bools:
+    """Whether each step is in a sliding window where the energy rises, or falls by over `storm_m_s` a revolution."""
     energy, first = np.append(0, np.cumsum(gains)), np.flatnonzero(times[:-1] + window_s <= times[-1])
     last = np.maximum(np.searchsorted(times, times[first] + window_s), first + 1)
     change, span = energy[last] - energy[first], times[last] - times[first]
-    limit = max(_SIGMAS * 1.4826 * float(np.median(np.abs(change - np.median(change / span) * span))), SMALLEST_M_S)
-    odd = (change > limit) | (change < -limit - storm_m_s * np.maximum(span / _REVOLUTION_S, 0.5))
-    depth = np.bincount(first[odd], minlength=len(times)) - np.bincount(last[odd], minlength=len(times))
-    return np.asarray(np.cumsum(depth)[:-1] > 0)
+    deviation = float(np.median(np.abs(change - np.median(change / span) * span)))
+    limit = max(_THRESHOLD_SIGMAS * SIGMAS_PER_MAD * deviation, SMALLEST_M_S)
+    exceeds = (change > limit) | (change < -limit - storm_m_s * np.maximum(span / _REVOLUTION_S, 0.5))
+    opened, closed = (np.bincount(edge[exceeds], minlength=len(times)) for edge in (first, last))
+    return np.asarray(np.cumsum(opened - closed)[:-1] > 0)
 
 
-def _energy_m_s(position: Floats, velocity: Floats) -> Floats:
-    """In the gravity field that keeps it steadiest, since the table's maker may have used a coarse one."""
+def _jacobi_integral_m_s(position: Floats, velocity: Floats) -> Floats:
+    """It is taken in the gravity field that makes it smoothest, since the table may come from a coarse one."""
     spin = spin_velocity(position)
     kinetic = (dot(velocity, velocity) - dot(spin, spin)) / 2
 
@@ -99,6 +112,5 @@ def _energy_m_s(position: Floats, velocity: Floats) -> Floats:
     def roughness(degree: int) -> float:
         return float(np.median(np.abs(np.diff(energy(degree, slice(_TRIAL_ROWS)), 2))))
 
-    return np.asarray(
-        energy(min((2, *_DEGREES), key=roughness), slice(None)) / dot(velocity, unit(velocity + spin)).mean()
-    )
+    speed_m_s = dot(velocity, unit(velocity + spin)).mean()
+    return np.asarray(energy(min(_DEGREES, key=roughness), slice(None)) / speed_m_s)

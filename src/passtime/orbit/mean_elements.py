@@ -1,4 +1,9 @@
-"""SGP4 elements fitted to any path."""
+"""SGP4 elements fitted to any path, by nonlinear least squares on position.
+
+The unknowns are nonsingular elements, which stay regular for a circular or an equatorial orbit:
+
+    n,   e·cos(ω + Ω),   e·sin(ω + Ω),   i·cos Ω,   i·sin Ω,   M + ω + Ω,   B*
+"""
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -11,34 +16,38 @@ from passtime.orbit.forms import Elements
 from passtime.orbit.frames import from_earth_fixed
 from passtime.timescale import DAY, HOUR, Instant
 
-_NUDGE = 1e-6
-_LOST_M = 1e6
+_SAMPLING_S = 240.0
+_DIFFERENCE_STEP = 1e-6  # of each unknown, for the Jacobian by central differences
+_FAILED_RESIDUAL_M = 1e6  # stands in where SGP4 fails
+_STAGES = ((3 * HOUR, 6), (18 * HOUR, 7), (np.inf, 7))  # the length of the arc, and how many unknowns are free
 
 
 def fit_elements(path: Ephemeris, epoch: Instant, end: Instant) -> Elements:
-    """Least squares on position, in variables that stay regular for a circular or an equatorial orbit.
+    """The elements at `epoch` that follow the path best until `end`.
 
     The arc is lengthened in stages, since the first guess, the osculating orbit, is a revolution off within days.
     """
-    times = np.arange(epoch, min(end, path.end), 240.0)
+    times = np.arange(epoch, min(end, path.end), _SAMPLING_S)
     position, velocity = from_earth_fixed("TEME", times, *path.state(times))
     x = _osculating(position[0], velocity[0])
 
-    def misfit(trial: Floats, count: int) -> Floats:
-        flown = teme_states(_elements(np.append(trial, x[len(trial) :]), epoch), times[:count])[0]
-        return np.ravel(np.nan_to_num(flown - position[:count], nan=_LOST_M))
+    def residuals(trial: Floats, count: int) -> Floats:
+        predicted = teme_states(_elements(np.append(trial, x[len(trial) :]), epoch), times[:count])[0]
+        return np.ravel(np.nan_to_num(predicted - position[:count], nan=_FAILED_RESIDUAL_M))
 
-    def slopes(trial: Floats, count: int) -> Floats:
-        steps = _NUDGE * np.eye(len(trial))
-        return np.column_stack([(misfit(trial + s, count) - misfit(trial - s, count)) / (2 * _NUDGE) for s in steps])
+    def jacobian(trial: Floats, count: int) -> Floats:
+        steps = _DIFFERENCE_STEP * np.eye(len(trial))
+        differences = [residuals(trial + step, count) - residuals(trial - step, count) for step in steps]
+        return np.column_stack(differences) / (2 * _DIFFERENCE_STEP)
 
-    for span, free in ((3 * HOUR, 6), (18 * HOUR, 7), (np.inf, 7)):
+    for span, free in _STAGES:
         count = int(np.searchsorted(times, epoch + span))
-        x[:free] = least_squares(misfit, x[:free], slopes, args=(count,), x_scale="jac", max_nfev=30).x
+        x[:free] = least_squares(residuals, x[:free], jacobian, args=(count,), x_scale="jac", max_nfev=30).x
     return _elements(x, epoch)
 
 
 def _osculating(position: Floats, velocity: Floats) -> Floats:
+    """The nonsingular elements of the osculating orbit, with no drag."""
     pole = unit(np.cross(position, velocity))
     node = np.arctan2(pole[0], -pole[1])
     axis = 1 / (2 / norm(position) - dot(velocity, velocity) / GM)
@@ -47,7 +56,7 @@ def _osculating(position: Floats, velocity: Floats) -> Floats:
     to_perigee = np.cross(velocity, np.cross(position, velocity)) / GM - unit(position)
     eccentricity, perigee = norm(to_perigee), node + np.arctan2(to_perigee @ ahead, to_perigee @ to_node)
     longitude = node + np.arctan2(position @ ahead, position @ to_node)
-    longitude -= 2 * eccentricity * np.sin(longitude - perigee)
+    longitude -= 2 * eccentricity * np.sin(longitude - perigee)  # from the true longitude to the mean one
     shape, tilt = eccentricity * np.exp(1j * perigee), np.arccos(pole[2]) * np.exp(1j * node)
     return np.array(
         [np.sqrt(GM / axis**3) * DAY / (2 * np.pi), shape.real, shape.imag, tilt.real, tilt.imag, longitude, 0]

@@ -1,4 +1,7 @@
-"""Numerical propagation with Orekit, in blocks that can be resumed without changing a digit."""
+"""Numerical propagation with Orekit, by the Dormand-Prince 8(5,3) integrator at a fixed step.
+
+A path grows in blocks, each from the last sample of the one before, so it can be resumed without changing a digit.
+"""
 
 import numpy as np
 
@@ -13,13 +16,13 @@ from passtime.timescale import HOUR, Instant
 
 BLOCK_S = 6 * HOUR
 INTEGRATION_STEP_S = 120.0  # fixed: with adaptive steps the error after a week reached seconds
-_SCOUT_DEGREE = 4
-_SCOUT_TOLERANCE_M = 2000.0
+_PREDICTOR_DEGREE = 4  # of the gravity field for the first, rough path
+_HEIGHT_TOLERANCE_M = 2000.0  # between the final path and the one that its densities were tabulated along
 
 
 def extend(path: Ephemeris, drag: Drag, start: Instant, end: Instant) -> Ephemeris:
-    """Lengthen a path, which may be a single state, by whole blocks until it covers a span or has come down."""
-    while path.end < end and not has_come_down(path):
+    """Lengthen a path, which may be a single state, by whole blocks until it covers a span or re-enters."""
+    while path.end < end and not _has_reentered(path):
         path = path.followed_by(_block(path[-1:], drag, BLOCK_S))
     while path.start > start:
         earlier = _block(path[:1], drag, -BLOCK_S)[:-1]
@@ -29,20 +32,20 @@ def extend(path: Ephemeris, drag: Drag, start: Instant, end: Instant) -> Ephemer
     return path
 
 
-def has_come_down(path: Ephemeris) -> bool:
+def _has_reentered(path: Ephemeris) -> bool:
     return bool(geodetic(path.position_m[-1])[2] < REENTRY_HEIGHT_M)
 
 
 def _block(state: Ephemeris, drag: Drag, duration: float) -> Ephemeris:
-    """Scout the block without drag to learn where the air is needed, then fly it with every force."""
-    near = _integrate(state, [gravity(_SCOUT_DEGREE)], duration)
+    """Predict a rough path without drag, tabulate the density along it, and then integrate with every force."""
+    near = _integrate(state, [gravity(_PREDICTOR_DEGREE)], duration)
     for _ in range(3):  # once is enough, except in the last days before re-entry
         if len(near.times) < 2:
             break
-        scouted, near = near, _integrate(state, all_forces(drag, near), duration)
-        if len(near.times) == len(scouted.times):
-            miss = np.abs(norm(near.position_m) - norm(scouted.position_m)).max()
-            if miss < _SCOUT_TOLERANCE_M:
+        predicted, near = near, _integrate(state, all_forces(drag, near), duration)
+        if len(near.times) == len(predicted.times):
+            miss = np.abs(norm(near.position_m) - norm(predicted.position_m)).max()
+            if miss < _HEIGHT_TOLERANCE_M:
                 break
     return near
 
@@ -66,7 +69,7 @@ def earth_fixed_state(state: Java) -> Floats:
 
 
 def _integrate(state: Ephemeris, forces: list[Java], duration: float) -> Ephemeris:
-    """Fly one block. A path that comes down ends with its first sample under re-entry height."""
+    """Integrate one block. A path that re-enters ends with its first sample under re-entry height."""
     orbit = inertial_orbit(state)
     integrator = java("hipparchus.ode.nonstiff.DormandPrince853Integrator")(1e-3, INTEGRATION_STEP_S, 1e9, 1e9)
     integrator.setInitialStepSize(INTEGRATION_STEP_S)  # with so wide a tolerance, no step is ever shortened

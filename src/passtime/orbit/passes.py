@@ -18,7 +18,9 @@ from passtime.orbit.station import Station
 from passtime.timescale import Instant
 
 _HALF_PASS = 0.3  # of a period: more than any low pass needs, and short of the elevation's minimum
-_SAMPLING_MARGIN = np.sin(np.radians(3.0))
+_SAMPLING_MARGIN = np.sin(np.radians(3.0))  # how far under a low peak its nearest sample may lie
+_ALWAYS_SEARCHED = 0.15  # the sine of 8.6°. Near the zenith a sample can lie far under the peak, whatever the mask
+_EQUATORIAL_M = 1e4  # an orbit that stays this close to the equator's plane has no well-defined node
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +53,7 @@ class Sky:
         self._up = np.concatenate([site.up for site in parked])
 
     def _sites(self, times: Floats, station: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        """Position, up, and their rates."""
+        """Each station's position and zenith direction, and the rates of both."""
         position, up = self._position[station], self._up[station]
         velocity, tilt = np.zeros(position.shape), np.zeros(position.shape)
         for index, vehicle in enumerate(self.stations):
@@ -62,11 +64,13 @@ class Sky:
         return position, up, velocity, tilt
 
     def sampled(self, index: int) -> Floats:
+        """The sine of the elevation over one station at each sample of the path."""
         site = self.stations[index].site(self.path.times)
         sight = self.path.position_m - site.position
         return np.asarray(dot(sight, site.up) / norm(sight))
 
     def height(self, times: Floats, station: Ints, lag_s: Floats | float = 0.0) -> Floats:
+        """The sine of the elevation at each time, over the station with that index."""
         position, up, _, _ = self._sites(times, station)
         sight = (self.path.state(times, lag_s)[0] if np.any(lag_s) else self.path.position(times)) - position
         return np.asarray(dot(sight, up) / norm(sight))
@@ -90,8 +94,7 @@ def find_passes(path: Ephemeris, stations: Sequence[Station], lowest_peak_deg: f
     for index, floor in enumerate(floors):
         height = sky.sampled(index)
         middle = height[1:-1]
-        # Near the zenith a sample can lie far under the peak, so a high mask is no guide.
-        high_enough = middle > min(floor, 0.15) - _SAMPLING_MARGIN
+        high_enough = middle > min(floor, _ALWAYS_SEARCHED) - _SAMPLING_MARGIN
         peaks.append(1 + np.flatnonzero((middle > height[:-2]) & (middle >= height[2:]) & high_enough))
     station = np.repeat(np.arange(len(stations)), [len(found) for found in peaks])
     near = path.times[np.concatenate(peaks)]
@@ -118,9 +121,9 @@ def find_passes(path: Ephemeris, stations: Sequence[Station], lowest_peak_deg: f
 def find_nodes(path: Ephemeris) -> Floats:
     """The ascending equator crossings.
 
-    An equatorial orbit has none to speak of, so its revolutions are counted from a fixed direction in space.
+    An equatorial orbit has no well-defined node, so its revolutions are counted from a fixed direction in space.
     """
-    is_equatorial = np.abs(path.position_m[:200, 2]).max() < 1e4
+    is_equatorial = np.abs(path.position_m[:200, 2]).max() < _EQUATORIAL_M
     prograde = np.sign(np.cross(path.position_m[0], path.velocity_m_s[0])[2])
 
     def north(times: Floats, position: Floats) -> Floats:

@@ -39,11 +39,11 @@ def find_roots(function: Callable[..., Floats], a: Floats, b: Floats, *args: Int
 
 
 def _next_trial(x: Floats, f: Floats) -> Floats:
-    """By inverse quadratic interpolation where that is monotonic, and otherwise the middle of the bracket."""
+    """The next point to try: by inverse quadratic interpolation where that is monotonic, and otherwise by bisection."""
     (x1, x2, x3), (f1, f2, f3) = x, f
     with np.errstate(divide="ignore", invalid="ignore"):
-        along, up = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
+        xi, phi = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
         quadratic = f1 / (f1 - f2) * f3 / (f3 - f2) - (x3 - x1) / (x2 - x1) * f1 / (f3 - f1) * f2 / (f2 - f3)
-        share = np.where((up**2 < along) & ((1 - up) ** 2 < 1 - along), quadratic, 0.5)
+        share = np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), quadratic, 0.5)
     margin = 0.5 * TOLERANCE_S / np.abs(x2 - x1)
     return np.asarray(x1 + np.clip(share, margin, 1 - margin) * (x2 - x1))

@@ -73,11 +73,11 @@ class Station:
         return len(self.route.times) > 1
 
     @cached_property
-    def _parked(self) -> Site:
+    def _fixed_site(self) -> Site:
         return self._site(self.route.times[:1])
 
     def site(self, times: Floats) -> Site:
-        return self._site(times) if self.is_moving else self._parked
+        return self._site(times) if self.is_moving else self._fixed_site
 
     def _site(self, times: Floats) -> Site:
         latitude, longitude, height = self.route.geodetic(times)

@@ -10,6 +10,7 @@ _WET_ZENITH_M = 0.12  # a mid-latitude mean; light is hardly delayed by water va
 
 
 def standard_pressure_hpa(site: Site) -> Floats:
+    """The pressure of the International Standard Atmosphere at the site's height."""
     return np.asarray(1013.25 * (1 - 2.2557e-5 * np.minimum(site.height_m, 20e3)) ** 5.2568)
 
 
