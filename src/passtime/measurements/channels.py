@@ -1,15 +1,26 @@
-"""Tracks made ready for fitting: frequency as range rate, and impossible values marked."""
+"""Channels: tracks prepared for fitting, with frequency converted to range rate and impossible values marked.
+
+range rate = (1 − f / carrier) · c / legs,   with one leg for a one-way link and two for a two-way link
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from passtime.arrays import Bools, Floats, Ints, norm
+from passtime.arrays import Bools, Floats, Ints, mad, norm
 from passtime.measurements.tracks import Kind, Track
 from passtime.orbit.earth import LIGHT_M_S, RADIUS_M
 from passtime.orbit.ephemeris import Ephemeris
 
-_LOWEST_CARRIER_HZ = 1e7  # the ionosphere passes nothing lower
+LOWEST_CARRIER_HZ = 1e7  # the ionosphere passes nothing lower
+SAME_CARRIER = 0.01  # two frequencies that differ by a smaller share are of one carrier
+LEAST_DOPPLER_SPAN_M_S = 1000.0  # if the range rate changes by less, a Doppler correction cannot be recognised
+_UNIT_MISTAKES = {  # by the ratio of the frequencies to the nominal carrier
+    1e-3: "in kHz, not Hz",
+    1e-6: "in MHz, not Hz",
+    1e3: "right, and the carrier given in kHz",
+    1e6: "right, and the carrier given in MHz",
+}
 
 
 class UnfitError(Exception):
@@ -20,7 +31,7 @@ class UnfitError(Exception):
 class Channel:
     track: Track
     values: Floats  # in metres, m/s or degrees
-    possible: Bools
+    possible: Bools  # which values this orbit could physically give
     carrier_hz: float = np.nan  # that the frequencies were converted with
     remark: str = ""
 
@@ -30,7 +41,7 @@ class Channel:
 
     @property
     def own_units(self) -> float:
-        """How much of the track's own unit makes one of `values`."""
+        """The factor that converts `values` back to the track's unit: Hz per m/s for a frequency, and otherwise 1."""
         if self.kind != Kind.FREQUENCY:
             return 1.0
         return -self.carrier_hz * (2 if self.track.link.two_way else 1) / LIGHT_M_S
@@ -64,17 +75,17 @@ def make_channel(track: Track, path: Ephemeris, nominal_hz: float | None) -> Cha
 def _frequency_channel(track: Track, fastest: float, nominal_hz: float | None) -> Channel:
     """The bias absorbs any error of the carrier, so the session's own median serves as well as the nominal value."""
     middle, legs = float(np.median(track.values)), 2 if track.link.two_way else 1
-    widest = legs * fastest / LIGHT_M_S
-    if nominal_hz and abs(middle / nominal_hz - 1) > 0.01:
-        units = {1e-3: "in kHz, not Hz", 1e-6: "in MHz, not Hz", 1e3: "right, and the carrier given in kHz"}
-        units[1e6] = "right, and the carrier given in MHz"
-        guess = next((text for ratio, text in units.items() if abs(middle / nominal_hz / ratio - 1) < 0.01), None)
-        guess = guess or ("offsets from the carrier" if abs(middle) < 2 * widest * nominal_hz else "of another signal")
+    largest_shift = legs * fastest / LIGHT_M_S
+    if nominal_hz and abs(middle / nominal_hz - 1) > SAME_CARRIER:
+        guess = "offsets from the carrier" if abs(middle) < 2 * largest_shift * nominal_hz else "of another signal"
+        for ratio, mistake in _UNIT_MISTAKES.items():
+            if abs(middle / nominal_hz / ratio - 1) < SAME_CARRIER:
+                guess = mistake
         raise UnfitError(
             f"the frequencies are near {middle:.6g} and the carrier is {nominal_hz:.6g}. Are they {guess}?"
         )
-    if middle <= 0 or np.median(np.abs(track.values - middle)) > 0.01 * middle:
+    if middle <= 0 or mad(track.values) > SAME_CARRIER * middle:
         raise UnfitError("the frequencies look like offsets. Give the received frequency in Hz, carrier included.")
     values = (1 - track.values / middle) * LIGHT_M_S / legs
-    remark = "the frequencies are too low to be Hz: are they kHz or MHz?" if middle < _LOWEST_CARRIER_HZ else ""
+    remark = "the frequencies are too low to be Hz: are they kHz or MHz?" if middle < LOWEST_CARRIER_HZ else ""
     return Channel(track=track, values=values, possible=np.abs(values) < 2 * fastest, carrier_hz=middle, remark=remark)

@@ -1,7 +1,11 @@
-"""From a waterfall's pixels to its blips. No orbit is needed for that, so each file is searched only once.
+"""Detect the signals in a waterfall's pixels. No orbit is needed for that, so each file is searched only once.
 
-A blip is a stretch of channels that is brighter than both of its flanks, which holds for any shape of the passband.
-Lines, such as a carrier or the tones of FSK, and modulated bands are sought apart, so that neither hides the other.
+The detector is a greatest-of CFAR (constant false alarm rate) along frequency. A window of channels is a blip if
+
+    (its mean level − the level of the brighter of its two flanks) / noise > 4.5
+
+which holds its rate of false alarms for any shape of the passband. Narrow lines, such as a carrier or the tones of FSK,
+and modulated bands are detected separately, so that neither hides the other.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,18 +15,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from passtime.arrays import Floats, Ints
+from passtime.arrays import SIGMAS_PER_MAD, Floats, Ints
 from passtime.measurements.waterfall.reduced import THUMBNAIL_SHADES, Blips, Waterfall
 from passtime.timescale import Instant
 
-_STEP_S = 1.0
-_MOST_STEPS = 1800
-_SIGMAS = 4.5
-_LINE_WIDTHS, _MOST_LINES = (1, 3, 5), 12  # in channels, and in one step
-_BAND_WIDTHS, _MOST_BANDS = (9, 17, 33, 65, 129, 257), 3
+_STEP_S = 1.0  # the rows are averaged over this long,
+_MOST_STEPS = 1800  # or over longer if there would be more steps than this
+_THRESHOLD_SIGMAS = 4.5
+_LINE_WIDTHS = (1, 3, 5)  # of the detector's window, in channels
+_BAND_WIDTHS = (9, 17, 33, 65, 129, 257)
+_MOST_LINES, _MOST_BANDS = 12, 3  # in one step
+_EDGE_CHANNELS = 8  # no line is detected so near to an edge of the waterfall
 _FAINTEST_BAND_DB = 0.5  # a passband ripples by less
-_STEADY_DB = 1.0
-_THUMBNAIL = 100, 256
+_STEADY_DB = 1.0  # a line that never fades by this much is a spur
+_THUMBNAIL_HEIGHT, _THUMBNAIL_WIDTH = 100, 256
 
 _Blip = tuple[int, float, float, float]  # step, channel, width in channels, and power over the noise
 
@@ -34,10 +40,10 @@ class _Peak(NamedTuple):
 
 
 def survey(times: Floats, offset_hz: Floats, power_db: Floats, *, time_sigma_s: float) -> Waterfall:
-    """`power_db` has a row for each of the times, and a column for each of the evenly rising offsets."""
+    """Reduce a spectrogram to its blips. `power_db` has a row for each time and a column for each offset."""
     start: Instant = float(times[0])
     seconds, channel_hz = times - start, float(offset_hz[-1] - offset_hz[0]) / (len(offset_hz) - 1)
-    rows, gain_db = _over_the_noise(power_db)
+    rows, gain_db = _normalised(power_db)
     step_s = max(_STEP_S, float(seconds[-1]) / min(len(seconds) - 1, _MOST_STEPS) * 1.001)
     edges = np.flatnonzero(np.diff(seconds // step_s, prepend=-1, append=np.inf))
     counts = np.diff(edges)
@@ -46,10 +52,12 @@ def survey(times: Floats, offset_hz: Floats, power_db: Floats, *, time_sigma_s: 
     spans = [slice(first, first + count) for first, count in zip(firsts, counts, strict=True)]
     power, gain_db = (np.array([each[span].mean(axis=0) for span in spans], dtype=float) for each in (rows, gain_db))
 
-    cleared, unrest, steady_lines = _without_steady_lines(power, gain_db)
-    found = sorted([*_lines(cleared, unrest), *_bands(cleared)])
+    cleared, spur_noise, steady_lines = _without_steady_lines(power, gain_db)
+    found = sorted([*_lines(cleared, spur_noise), *_bands(cleared)])
     steps, channels, widths, excess = np.array(found).reshape(-1, 4).T
-    moments = [_moment(seconds[spans[step]], rows[spans[step]], channel, width) for step, channel, width, _ in found]
+    moments = [
+        _centroid_in_time(seconds[spans[step]], rows[spans[step]], channel, width) for step, channel, width, _ in found
+    ]
     blips = Blips(
         seconds=np.round(moments, 3),
         offset_hz=np.round(offset_hz[0] + channels * channel_hz, 2),
@@ -74,13 +82,13 @@ def _decibels(power: Floats) -> Floats:
     return np.asarray(10 * np.log10(np.maximum(power, 1e-6)))
 
 
-def _scatter(values: Floats) -> Floats:
-    """Of each column, from one step to the next, so that nothing that lasts counts as noise."""
-    return np.asarray(1.4826 / np.sqrt(2) * np.median(np.abs(np.diff(values, axis=0)), axis=0))
+def _noise_of_columns(values: Floats) -> Floats:
+    """A robust sigma from the differences between successive steps, so that no lasting signal counts as noise."""
+    return np.asarray(SIGMAS_PER_MAD / np.sqrt(2) * np.median(np.abs(np.diff(values, axis=0)), axis=0))
 
 
-def _over_the_noise(power_db: Floats) -> tuple[Floats, Floats]:
-    """Each row as power over its own median, which takes out crackle and changes of gain; and those medians."""
+def _normalised(power_db: Floats) -> tuple[Floats, Floats]:
+    """Each row as linear power over its median, which removes impulse noise and changes of gain; and the medians."""
     rows = np.nan_to_num(power_db.astype(np.float32), copy=False, nan=-300, posinf=-300, neginf=-300)
     gain_db = np.median(rows[:, :: max(rows.shape[1] // 200, 1)], axis=1)
     rows -= gain_db[:, None]
@@ -90,41 +98,41 @@ def _over_the_noise(power_db: Floats) -> tuple[Floats, Floats]:
 
 
 def _without_steady_lines(power: Floats, gain_db: Floats) -> tuple[Floats, Floats, int]:
-    """Take out each line that never fades or moves. Also gives the noise that they leave by channel, and their count.
+    """Subtract each line that never fades or moves. Returns the power, the noise left in each channel, and their count.
 
-    Subtracting every channel's usual level would do the same to a satellite that keeps close to its TLE.
+    Subtracting every channel's median instead would also remove a satellite that keeps close to its TLE.
     """
     usual = np.median(power, axis=0)
     floor = median_filter(usual, 31, mode="nearest")
     peaks = np.flatnonzero((usual == maximum_filter1d(usual, 3)) & (usual > 1.25 * floor))
     level, is_steady = _decibels(power[:, peaks]), np.zeros(len(peaks), dtype=bool)
-    for each in (level, level + gain_db[:, None]):
+    for each in (level, level + gain_db[:, None]):  # a spur may enter before the gain control, or after it
         dip, middle = np.quantile(uniform_filter1d(each, 15, axis=0), [0.02, 0.5], axis=0)
         is_steady |= middle - dip < _STEADY_DB
     under = np.zeros(len(usual), dtype=bool)
     for peak in peaks[is_steady]:
         under[max(peak - 3, 0) : peak + 4] = True
-    cleared, unrest = power.copy(), np.zeros(len(usual))
+    cleared, spur_noise = power.copy(), np.zeros(len(usual))
     cleared[:, under] = np.maximum(power[:, under] - (usual - floor)[under], floor[under] / 2)
-    unrest[under] = _scatter(power[:, under])
-    return cleared, maximum_filter1d(unrest, 3), int(is_steady.sum())
+    spur_noise[under] = _noise_of_columns(power[:, under])
+    return cleared, maximum_filter1d(spur_noise, 3), int(is_steady.sum())
 
 
 def _flanks(level: Floats, width: int) -> tuple[Floats, Floats, int]:
-    """The mean level on either side of each channel, beyond a guard; and how far off their middles are."""
+    """The mean level of the reference cells on either side of each channel, and the distance to their middles."""
     size = max(width // 2, 6) | 1
     reach = width + 1 + size // 2
     padded = np.pad(uniform_filter1d(level, size, mode="nearest"), ((0, 0), (reach, reach)), mode="edge")
     return padded[:, : -2 * reach], padded[:, 2 * reach :], reach
 
 
-def _standing_out(level: Floats, widths: Sequence[int], least_db: float = 0.0) -> tuple[Floats, Ints]:
-    """By how many sigmas each pixel beats its brighter flank, and the width at which it does so best."""
+def _cfar(level: Floats, widths: Sequence[int], least_db: float = 0.0) -> tuple[Floats, Ints]:
+    """By how many sigmas each pixel's window exceeds its brighter flank, at the best of the widths; and that width."""
     best, best_width = np.zeros(level.shape), np.zeros(level.shape, dtype=int)
     for width in (width for width in widths if width < level.shape[1] / 3):
         middle, (left, right, _) = uniform_filter1d(level, width, mode="nearest"), _flanks(level, width)
         contrast = middle - np.maximum(left, right)
-        noise = max(float(np.median(_scatter((middle - (left + right) / 2)[:, ::7]))), 0.01)
+        noise = max(float(np.median(_noise_of_columns((middle - (left + right) / 2)[:, ::7]))), 0.01)
         sigmas = np.where(contrast > least_db, contrast / noise, 0)
         best_width[sigmas > best] = width
         best = np.maximum(best, sigmas)
@@ -132,23 +140,24 @@ def _standing_out(level: Floats, widths: Sequence[int], least_db: float = 0.0) -
 
 
 def _peaks(sigmas: Floats, widths: Ints, most: int) -> Iterator[_Peak]:
-    for step in map(int, np.flatnonzero(sigmas.max(axis=1) > _SIGMAS)):
+    """The strongest detections of each step, by non-maximum suppression."""
+    for step in map(int, np.flatnonzero(sigmas.max(axis=1) > _THRESHOLD_SIGMAS)):
         row = sigmas[step].copy()
         for _ in range(most):
-            if row[channel := int(np.argmax(row))] <= _SIGMAS:
+            if row[channel := int(np.argmax(row))] <= _THRESHOLD_SIGMAS:
                 break
             width = int(widths[step, channel])
             yield _Peak(step, channel, width)
             row[np.abs(np.arange(len(row)) - channel) <= (width + widths[step]) // 2 + 2] = 0
 
 
-def _lines(power: Floats, unrest: Floats) -> Iterator[_Blip]:
+def _lines(power: Floats, spur_noise: Floats) -> Iterator[_Blip]:
     level = _decibels(power)
     left, right, _ = _flanks(level, _LINE_WIDTHS[-1])
     floor = 10 ** ((left + right) / 20)
-    sigmas, widths = _standing_out(level, _LINE_WIDTHS)
-    sigmas[(unrest > 0) & (power - floor < _SIGMAS * unrest)] = 0
-    sigmas[:, :8] = sigmas[:, -8:] = 0
+    sigmas, widths = _cfar(level, _LINE_WIDTHS)
+    sigmas[(spur_noise > 0) & (power - floor < _THRESHOLD_SIGMAS * spur_noise)] = 0
+    sigmas[:, :_EDGE_CHANNELS] = sigmas[:, -_EDGE_CHANNELS:] = 0
     for step, channel, width in _peaks(sigmas, widths, _MOST_LINES):
         half = width // 2 + 1
         excess = np.maximum(power[step, channel - half - 1 : channel + half + 2] - floor[step, channel], 0)
@@ -157,9 +166,10 @@ def _lines(power: Floats, unrest: Floats) -> Iterator[_Blip]:
 
 
 def _middle_of_line(excess: Floats) -> float:
-    """SatNOGS's FFT has no window, so a pure tone divides its amplitude between two channels by its nearness to each.
+    """A line's position to a fraction of a channel, by Rife's interpolation between its two strongest channels.
 
-    A centroid would cling to the middles of the channels. It serves for a line that is broader.
+    SatNOGS's FFT has no window, so a pure tone divides its amplitude between two channels by its nearness to each. A
+    centroid would be biased towards the middle of a channel, and is used only for a broader line.
     """
     top = 1 + int(np.argmax(excess[1:-1]))
     below, peak, above = np.sqrt(excess[top - 1 : top + 2])
@@ -169,11 +179,11 @@ def _middle_of_line(excess: Floats) -> float:
 
 
 def _bands(power: Floats) -> Iterator[_Blip]:
-    """The middle of a band lies halfway between its edges, which neither a spur nor the data within it can move."""
+    """Detect modulated bands. A band's middle is taken halfway between its edges, which no spur within it can move."""
     padded = np.pad(_decibels(power), ((0, 0), (4, 4)), mode="edge")
-    level = median_filter(padded.ravel(), 9).reshape(padded.shape)[:, 4:-4]  # far faster in one dimension
+    level = median_filter(padded.ravel(), 9).reshape(padded.shape)[:, 4:-4]  # scipy is far faster in 1-D
     flanks = cache(partial(_flanks, level))
-    for step, channel, width in _peaks(*_standing_out(level, _BAND_WIDTHS, _FAINTEST_BAND_DB), _MOST_BANDS):
+    for step, channel, width in _peaks(*_cfar(level, _BAND_WIDTHS, _FAINTEST_BAND_DB), _MOST_BANDS):
         left, right, reach = flanks(width)
         smooth, middle = uniform_filter1d(level[step], width // 8 | 1), float(channel)
         for _ in range(2):
@@ -181,16 +191,17 @@ def _bands(power: Floats) -> Iterator[_Blip]:
             near = np.arange(max(at - width, 0), min(at + width + 1, len(smooth)))
             floor = np.interp(near, [at - reach, at + reach], [left[step, at], right[step, at]])
             height = max(float(np.sort(smooth[near] - floor)[len(near) * 4 // 5]), _FAINTEST_BAND_DB)
+            # A channel is inside from 3/4 of the band's height, outside under 1/4, and partly inside in between.
             inside = np.clip((smooth[near] - floor) / height * 2 - 0.5, 0, 1)
             middle = float(near @ inside / inside.sum()) if inside.any() else middle
         excess = float(inside @ (10 ** (smooth[near] / 10) - 10 ** (floor / 10)))
         core = power[step, near][np.abs(near - middle) <= max(inside.sum() / 4, 4)]
-        is_skirt = np.maximum(core - 10 ** (smooth[at] / 10), 0).sum() > excess / 2  # of a strong line
+        is_skirt = np.maximum(core - 10 ** (smooth[at] / 10), 0).sum() > excess / 2  # the leakage around a strong line
         if inside.sum() >= _BAND_WIDTHS[0] / 2 and not is_skirt:
             yield step, middle, float(inside.sum()), excess
 
 
-def _moment(seconds: Floats, rows: Floats, channel: float, width: float) -> float:
+def _centroid_in_time(seconds: Floats, rows: Floats, channel: float, width: float) -> float:
     """When in its step a blip was on. A packet may fill only a small part of it."""
     half = width / 2 + 4
     near = rows[:, max(round(channel - half), 0) : round(channel + half) + 1].mean(axis=1)
@@ -198,10 +209,10 @@ def _moment(seconds: Floats, rows: Floats, channel: float, width: float) -> floa
     return float(seconds @ weights / weights.sum())
 
 
-def _thumbnail(power: Floats, places: Floats) -> tuple[str, ...]:
-    """Each pixel shows its brightest channel, so that a thin line survives. `places` run from 0 to 1 in time."""
-    height, width = min(_THUMBNAIL[0], len(power)), min(_THUMBNAIL[1], power.shape[1])
-    row_of, shades = np.minimum(places * height, height - 1).astype(int), np.zeros((height, width), dtype=int)
+def _thumbnail(power: Floats, elapsed_share: Floats) -> tuple[str, ...]:
+    """A small picture in which each pixel shows its brightest channel, so that a thin line stays visible."""
+    height, width = min(_THUMBNAIL_HEIGHT, len(power)), min(_THUMBNAIL_WIDTH, power.shape[1])
+    row_of, shades = np.minimum(elapsed_share * height, height - 1).astype(int), np.zeros((height, width), dtype=int)
     rows = np.unique(row_of)
     means = np.array([power[row_of == row].mean(axis=0) for row in rows])
     level = _decibels(np.maximum.reduceat(means, np.arange(width) * power.shape[1] // width, axis=1))

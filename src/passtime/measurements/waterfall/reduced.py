@@ -1,4 +1,8 @@
-"""What is kept of a waterfall: the blips that stand out of its noise, a thumbnail, and how the station was tuned."""
+"""What is kept of a waterfall: its blips, a thumbnail, and how the station was tuned.
+
+A waterfall is a spectrogram of one pass. Its rows are averaged into steps of about a second. A blip is one detection: a
+signal that stands out of the noise in one step.
+"""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
@@ -14,13 +18,13 @@ THUMBNAIL_SHADES = 8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Blips:
-    """One row for each signal in each second or so. It is not yet known whose they are."""
+    """One row for each detection, whether of the satellite or of anything else."""
 
     seconds: Floats  # from the waterfall's start
     offset_hz: Floats  # from its centre
     width_hz: Floats  # of a modulated band, and 0 for a line
     strength_db: Floats  # on the receiver's own scale, without the noise
-    steps: Ints  # which of the seconds it was found in
+    steps: Ints  # the number of the step that it was found in
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -38,9 +42,9 @@ class Waterfall:
     band_hz: tuple[float, float]  # its edges, from the centre
     channel_hz: float
     centre_hz: float | None = None
-    followed: Elements | None = None  # the orbit whose Doppler the station took out
-    blips: Blips  # once the satellite's trace has been sought, only those of it
-    steady_lines: int = 0  # that were taken out before the blips were sought
+    followed: Elements | None = None  # the orbit that the station's Doppler correction followed
+    blips: Blips  # all of them at first, and only the satellite's once its trace has been chosen
+    steady_lines: int = 0  # how many constant spurs were subtracted before the detection
     thumbnail: tuple[str, ...] = ()  # a digit for each pixel, and a string for each row, the earliest first
 
     def as_json(self) -> dict[str, Any]:
