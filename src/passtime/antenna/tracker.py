@@ -14,7 +14,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from passtime.antenna.clock import Clock
-from passtime.antenna.following import Follower, Say, RotatorFollower, RadioFollower, limited_to
+from passtime.antenna.following import Follower, RadioFollower, RotatorFollower, Say, limited_to
 from passtime.antenna.hamlib import Daemon, DaemonError, Radio, Rotator
 from passtime.antenna.schedule import Booking, next_booking
 from passtime.antenna.watch import Forecast, Watch
@@ -222,13 +222,14 @@ class Tracker:
         name, passes = booking.of.satellite, forecast.corrected.passes
         row = passes[passes.pass_id == booking.of.pass_id].iloc[0]
         timing = correction_in_words(row.correction_s, row.sigma_s)
-        self.say(f"Tracking {name} from {_to_the_second(booking.start)} to {_to_the_second(booking.end)}. It is {timing}.")
+        self.say(
+            f"Tracking {name} from {_to_the_second(booking.start)} to {_to_the_second(booking.end)}. It is {timing}."
+        )
         if Z95 * row.sigma_s > row.tolerance_s:
             self.warn(f"{name}: this pass is less certain than the station's tolerance of {row.tolerance_s:.2f} s.")
         for other in booking.displaced:
-            self.warn(
-                f"The pass of {other.satellite} at {_to_the_second(other.aos)} gives way to {name}, which is named first."
-            )
+            aos = _to_the_second(other.aos)
+            self.warn(f"The pass of {other.satellite} at {aos} gives way to {name}, which is named first.")
         if lost_s:
             self.warn(f"{name}: {antenna.mount.loses(lost_s)}")
         if self.radio and not _has_frequency(antenna):

@@ -1,4 +1,4 @@
-"""A new orbit as a file, and in a sentence."""
+"""A refined orbit as a CCSDS OPM, and the verdict on it in words."""
 
 from passtime.determination.refine import Refinement
 from passtime.formats.orbits.opm import write_opm

@@ -1,4 +1,7 @@
-"""The lag of a stretch of on-board GNSS fixes."""
+"""The lag of a stretch of on-board GNSS fixes: a straight line through the fixes' own lags, read at the middle.
+
+Its variance is the sum of three parts: the receiver's noise, the plan's periodic errors, and the time tags' error.
+"""
 
 from dataclasses import replace
 
@@ -6,7 +9,8 @@ import numpy as np
 
 from passtime.arrays import Floats, norm, rms
 from passtime.errors import PasstimeError
-from passtime.lag.from_sessions import WEAK_SIGMA_S, FitSettings
+from passtime.lag.fit_quality import WEAK_SIGMA_S
+from passtime.lag.from_sessions import FitSettings
 from passtime.lag.observation import Lag, LagKind, Residuals, Status
 from passtime.lag.screening import FEWEST_FIXES, independent, screen
 from passtime.lag.time_scales import find_slip
@@ -17,13 +21,14 @@ from passtime.orbit.earth import RADIUS_M
 from passtime.planning.plan import Plan
 from passtime.timescale import DAY, HOUR, Instant
 
-_JITTER_S = 0.1
-_ROLLOVER_S = 1024 * 7 * DAY
+_JITTER_S = 0.1  # more noise than this, along the track alone, comes from the time tags
+_WEAK_KEPT_SHARE = 0.6
+_ROLLOVER_S = 1024 * 7 * DAY  # the period of GPS's 10-bit week number
 
 
 def lag_from_fixes(stretch: Stretch, plan: Plan, settings: FitSettings) -> Lag:
     """Never raises for bad data: a stretch that gives no lag comes back rejected, with the reason."""
-    blank = Lag(
+    rejected = Lag(
         kind=LagKind.GNSS,
         start=stretch.start,
         end=stretch.end,
@@ -35,25 +40,23 @@ def lag_from_fixes(stretch: Stretch, plan: Plan, settings: FitSettings) -> Lag:
         path = plan.cover(stretch.start, stretch.end, spare_s=1.25 * HOUR)
         found = screen(stretch, path, settings)
     except (PasstimeError, UnfitError) as error:
-        return replace(blank, reason=f"{stretch.source}: {_rollover(stretch.start - plan.epoch) or error}")
+        return replace(rejected, reason=f"{stretch.source}: {_rollover(stretch.start - plan.epoch) or error}")
 
     times = stretch.times[found.good]
-    lag_s = _in_the_middle(times, found.lag_s[found.kept])
+    lag_s = _at_midpoint(times, found.lag_s[found.kept])
     ahead_s, bias_s, offset_m = find_slip(stretch, found, plan, path)
     _, radial_m, cross_m = offset_m.T
     jitter_s = float(found.noise_m[0] / found.speed_m_s)
     is_jittery = jitter_s > _JITTER_S and found.noise_m[0] > 10 * found.noise_m[1:].max()
-    errors_m = (
-        found.noise_m[0] / np.sqrt(independent(times)),
-        _swing_m(plan, times[0], lag_s - bias_s, radial_m, cross_m),
-    )
-    tags_s = max(stretch.tracks[0].link.time_sigma_s, 2 * jitter_s * is_jittery)
-    sigma_s = float(np.hypot(np.hypot(*errors_m) / found.speed_m_s, tags_s))
+    noise_m = found.noise_m[0] / np.sqrt(independent(times))
+    periodic_m = _periodic_error_m(plan, times[0], lag_s - bias_s, radial_m, cross_m)
+    tag_sigma_s = max(stretch.tracks[0].link.time_sigma_s, 2 * jitter_s if is_jittery else 0.0)
+    sigma_s = float(np.hypot(np.hypot(noise_m, periodic_m) / found.speed_m_s, tag_sigma_s))
 
-    doubts = {
+    weaknesses = {
         f"it has fewer than {FEWEST_FIXES} fixes, too few to screen": len(times) < FEWEST_FIXES,
         f"screening dropped {len(found.rows) - len(times)} of {len(found.rows)} fixes near the orbit": (
-            found.kept.mean() < 0.6
+            found.kept.mean() < _WEAK_KEPT_SHARE
         ),
         f"the times jitter by {jitter_s:.1f} s, as if they had lost their fractions": is_jittery,
         f"its sigma is over {WEAK_SIGMA_S:g} s": sigma_s > WEAK_SIGMA_S,
@@ -61,11 +64,11 @@ def lag_from_fixes(stretch: Stretch, plan: Plan, settings: FitSettings) -> Lag:
     }
     terms = {"rms_m": rms(found.noise_m), "radial_m": float(radial_m.mean()), "cross_track_m": float(cross_m.mean())}
     return replace(
-        blank,
+        rejected,
         start=float(times[0]),
         end=float(times[-1]),
-        status=Status.WEAK if any(doubts.values()) else Status.OK,
-        reason="; ".join(doubt for doubt, holds in doubts.items() if holds),
+        status=Status.WEAK if any(weaknesses.values()) else Status.OK,
+        reason="; ".join(text for text, holds in weaknesses.items() if holds),
         lag_s=lag_s,
         sigma_s=sigma_s,
         used=len(times),
@@ -79,26 +82,28 @@ def lag_from_fixes(stretch: Stretch, plan: Plan, settings: FitSettings) -> Lag:
     )
 
 
-def _in_the_middle(times: Floats, lags: Floats) -> float:
-    """At the middle of the span, which is not that of the fixes if junk took some away."""
+def _at_midpoint(times: Floats, lags: Floats) -> float:
+    """The lag at the middle of the span. The mean would differ from it where outliers have left gaps."""
     if len(times) < FEWEST_FIXES:
         return float(lags.mean())
     return float(np.polyfit(times - (times[0] + times[-1]) / 2, lags, 1)[1])
 
 
-def _swing_m(plan: Plan, time: Instant, lag_s: float, radial_m: Floats, cross_m: Floats) -> float:
+def _periodic_error_m(plan: Plan, time: Instant, lag_s: float, radial_m: Floats, cross_m: Floats) -> float:
     """How far the plan's periodic errors may have moved the lag.
 
-    They show in height, where an error of the orbit's shape is half what it is along the track, and across the track.
-    A stretch may catch both near zero, so what is usual for such a plan always counts.
+    They are seen in height and across the track. An error of eccentricity is twice as large along the track as in
+    height. A stretch may catch both near zero, so the usual error of such a plan is always added.
     """
-    sunk_m = abs(lag_s) * RADIUS_M * 2 / max(abs(time - plan.epoch), DAY)  # that is drag, and no swing
-    radial_m = radial_m - np.clip(radial_m.mean(), -sunk_m, sunk_m)
+    height_lost_m = abs(lag_s) * RADIUS_M * 2 / max(abs(time - plan.epoch), DAY)  # by drag, so not periodic
+    radial_m = radial_m - np.clip(radial_m.mean(), -height_lost_m, height_lost_m)
     usual_m = plan.position_sigma_m(time) / (2 if plan.is_numerical else 1)  # SGP4 lacks most of the gravity field
     return float(norm(np.array([2 * rms(radial_m), rms(cross_m), usual_m])))
 
 
 def _rollover(from_epoch_s: float) -> str | None:
-    if (turns := round(from_epoch_s / _ROLLOVER_S)) and abs(from_epoch_s - turns * _ROLLOVER_S) < 60 * DAY:
-        return f"the dates are {abs(turns) * 1024} weeks off, as when a receiver's count of GPS weeks has rolled over"
+    if (rollovers := round(from_epoch_s / _ROLLOVER_S)) and abs(from_epoch_s - rollovers * _ROLLOVER_S) < 60 * DAY:
+        return (
+            f"the dates are {abs(rollovers) * 1024} weeks off, as when a receiver's count of GPS weeks has rolled over"
+        )
     return None

@@ -7,33 +7,37 @@ import numpy as np
 from passtime.arrays import Floats, norm
 from passtime.errors import PasstimeError
 from passtime.lag.observation import Lag, LagKind, Status
+from passtime.lag.screening import is_near_path
 from passtime.orbit import analytical
 from passtime.orbit.forms import Elements, Orbit, StateVector, Tabulated
 from passtime.planning.plan import Plan
 from passtime.timescale import HOUR, brief
+
+_SAME_FORM_SIGMA_S = 0.02  # two element sets agree far better with each other than either does with the satellite
+_MIXED_FORM_SIGMA_S = 0.1  # between an element set and a precise orbit
 
 
 def lag_from_orbit(orbit: Orbit, plan: Plan) -> Lag:
     """Another orbit of the satellite as a measurement: where it puts the satellite at its own epoch."""
     time = np.array([orbit.epoch])
     source = f"{orbit.file}:{orbit.line or 1}"
-    blank = Lag(kind=LagKind.ORBIT, start=orbit.epoch, end=orbit.epoch, source=source, status=Status.REJECTED)
+    rejected = Lag(kind=LagKind.ORBIT, start=orbit.epoch, end=orbit.epoch, source=source, status=Status.REJECTED)
     try:
         orbit.require_low()
         path = plan.cover(orbit.epoch, orbit.epoch, spare_s=HOUR)
     except PasstimeError as error:
-        return replace(blank, reason=str(error))
+        return replace(rejected, reason=str(error))
     there = _position_at_epoch(orbit)
     lag_s = float(path.lag_of(time, there[None])[0])
     position = path.state(time, lag_s)[0][0]
-    if not norm(there - position) < 50e3 + 100 * abs(lag_s):
-        return replace(blank, reason=f"the orbit of {brief(orbit.epoch)} is far from the plan")
-    return replace(blank, status=Status.OK, lag_s=lag_s, sigma_s=_sigma_s(orbit, plan.orbit), used=1)
+    if not is_near_path(norm(there - position), lag_s):
+        return replace(rejected, reason=f"the orbit of {brief(orbit.epoch)} is far from the plan")
+    return replace(rejected, status=Status.OK, lag_s=lag_s, sigma_s=_sigma_s(orbit, plan.orbit), used=1)
 
 
 def _sigma_s(orbit: Orbit, plan: Orbit) -> float:
-    """Two element sets agree far better with each other than either does with the real satellite."""
-    return 0.02 if isinstance(orbit, Elements) == isinstance(plan, Elements) else 0.1
+    is_same_form = isinstance(orbit, Elements) == isinstance(plan, Elements)
+    return _SAME_FORM_SIGMA_S if is_same_form else _MIXED_FORM_SIGMA_S
 
 
 def _position_at_epoch(orbit: Orbit) -> Floats:

@@ -1,4 +1,4 @@
-"""What a station would measure of a satellite that runs late: light time, the Earth's turn and the troposphere."""
+"""The measurement models: range, range rate and angles, with light time, the Earth's rotation and the troposphere."""
 
 from typing import NamedTuple
 
@@ -21,14 +21,14 @@ class Offset(NamedTuple):
 
 
 def transmitter_site(link: Link, times: Floats) -> Site | None:
-    """Of a signal that one station sent and another received."""
+    """The transmitter's site on a bistatic (three-way) link, and otherwise None."""
     place = link.transmitter_place
     return None if place is None else Station(name=link.transmitter, route=Route.fixed(*place)).site(times)
 
 
 def predict(kind: Kind, link: Link, times: Floats, station: Station, path: Ephemeris, offset: Offset) -> Floats:
     """The measurement at each time tag. A frequency comes as the range rate that would cause it."""
-    if link.count_s > 0 and kind.use == "doppler":  # Gauss's two points give the mean of a cubic exactly
+    if link.count_s > 0 and kind.use == "doppler":  # the mean over the count, by two-point Gauss quadrature
         halves = (times + side * link.count_s / np.sqrt(12) for side in (-1, 1))
         first, second = (_instantaneous(kind, link, half, station, path, offset) for half in halves)
         return np.asarray((first + second) / 2)
@@ -42,13 +42,13 @@ def _instantaneous(kind: Kind, link: Link, times: Floats, station: Station, path
         normal = unit(cross(position, velocity + spin_velocity(position)))
         position = position + offset.radial_m * unit(position) + offset.cross_m * normal
 
-    # The signal touches the satellite one flight time before it is received, or after it is sent. Within those
-    # milliseconds a straight line is good to a millimetre.
-    flight = norm(position - site.position) / LIGHT_M_S
+    # The bounce is the moment at which the signal is at the satellite: one light time before it is received, or after
+    # it is sent. Within those milliseconds a straight line is good to a millimetre.
+    light_time = norm(position - site.position) / LIGHT_M_S
     if link.time_tag == "bounce" or (link.time_tag == "transmit" and not link.two_way):
         to_bounce = np.zeros(len(times))
     else:
-        to_bounce = flight if link.time_tag == "transmit" else -flight
+        to_bounce = light_time if link.time_tag == "transmit" else -light_time
     position = position + velocity * to_bounce[:, None]
     velocity = velocity + path.acceleration(times, offset.lag_s) * to_bounce[:, None]
 
@@ -56,7 +56,7 @@ def _instantaneous(kind: Kind, link: Link, times: Floats, station: Station, path
     distance, rate = np.zeros(len(times)), np.zeros(len(times))
     legs = [(-1, transmitter_site(link, times) or site), (1, site)] if link.two_way else [(1, site)]
     for leg, end in legs:
-        travel = leg * (flight if end is site else norm(position - end.position) / LIGHT_M_S)
+        travel = leg * (light_time if end is site else norm(position - end.position) / LIGHT_M_S)
         ground = turned(end.position + end.velocity * (to_bounce + travel)[:, None], -SPIN_RAD_S * travel)
         sight = position - ground
         closing = velocity + spin_velocity(position) - end.velocity - spin_velocity(ground)
@@ -75,8 +75,9 @@ def _instantaneous(kind: Kind, link: Link, times: Floats, station: Station, path
     delay = delay_m(site, seen.elevation_deg, band, link.pressure_hpa, link.wavelength_nm)
     if kind == Kind.RANGE:
         return np.asarray(distance + delay)
-    soon = look(site, position + 0.1 * velocity, velocity).elevation_deg
-    return np.asarray(rate + (delay_m(site, soon, band, link.pressure_hpa, link.wavelength_nm) - delay) / 0.1)
+    # The delay's rate, by a forward difference over 0.1 s.
+    later_deg = look(site, position + 0.1 * velocity, velocity).elevation_deg
+    return np.asarray(rate + (delay_m(site, later_deg, band, link.pressure_hpa, link.wavelength_nm) - delay) / 0.1)
 
 
 def difference(kind: Kind, a: Floats, b: Floats) -> Floats:

@@ -51,10 +51,10 @@ class Lag:
     reason: str = ""
     lag_s: float = np.nan
     sigma_s: float = np.nan
-    used: int = 0
-    rejected: int = 0
+    used: int = 0  # the number of points in the fit
+    rejected: int = 0  # and of those left out
     culmination: Instant = np.nan  # the real one, that the lag implies
-    node: Instant = np.nan
+    node: Instant = np.nan  # the ascending node before it
     peak_deg: float = np.nan
     terms: dict[str, float] = field(default_factory=dict)  # fitted biases and noise, by column name
     residuals: tuple[Residuals, ...] = ()
@@ -96,5 +96,5 @@ def lag_table(lags: Sequence[Lag]) -> pd.DataFrame:
         status=[str(lag.status) for lag in lags],
         reason=column("reason"),
         kind=[str(lag.kind) for lag in lags],
-        **({"time_bias_ms": [1000 * lag.lag_s for lag in lags]} if "bias_m" in terms else {}),  # as ranging has it
+        **({"time_bias_ms": [1000 * lag.lag_s for lag in lags]} if "bias_m" in terms else {}),  # laser ranging's term
     )

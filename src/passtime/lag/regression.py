@@ -1,8 +1,15 @@
-"""The linear step of the lag fit: screening, the choice of oscillator model, and a sigma that holds.
+"""Robust Bayesian linear regression of one channel's residuals: the linear step of the lag fit.
 
-Each channel has a bias of its own. A Doppler channel also has an oscillator, whose drift and wander are polynomials in
-time. They are neither forced in nor left out: each gets a Gaussian prior, of the width that makes the data likeliest.
-A steady oscillator then costs no precision, and a wandering one widens the sigma instead of shifting the lag.
+    residual(t) = H(t)·x + bias + Σ c_k·P_k(t) + noise
+
+x holds the unknowns that all channels share, the lag first. The Legendre polynomials P_k model a Doppler channel's
+oscillator: c_1 has a part for linear drift, and every c_k has a part for wander, whose prior sigma falls as 1/k.
+
+1. Outliers are found by iteratively reweighted least squares with Huber's weights, and then by sigma clipping.
+2. The prior sigmas of drift and wander are chosen from a grid by marginal likelihood (empirical Bayes). A steady
+   oscillator then costs no precision, and a wandering one widens the lag's sigma instead of shifting the lag.
+3. The noise is inflated for autocorrelation, for a small sample, and for doubt about the oscillator's model.
+4. The channel's own unknowns are eliminated (the Schur complement), which leaves normal equations for x.
 """
 
 import math
@@ -11,31 +18,32 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from passtime.arrays import Bools, Floats, median
+from passtime.arrays import SIGMAS_PER_MAD, Bools, Floats, median
 
-_ORDER = 12
-_REDNESS = 1.0  # wander falls with the order of its polynomial as a random walk does
-_CURVING = 0.05  # an oscillator that drifts does not drift in a straight line
-_FREE = 1e7  # a prior so wide, in units of the noise, that it is none
+_HIGHEST_ORDER = 12
+_POINTS_PER_ORDER = 8
+_WANDER_PER_DRIFT = 0.05  # the least, since no oscillator drifts in a perfectly straight line
+_FLAT_PRIOR = 1e7  # in units of the noise: so wide as to be no constraint
 _DRIFTS_M_S = np.array([1e-9, 0.1, 1, 3, 10, 30, 100, 300, 1000])  # over half a pass; 300 m/s is 1 ppm
 _WANDERS_M_S = np.array([1e-9, 0.03, 0.3, 1, 3, 10, 30, 100])
-_OSCILLATORS_M_S = np.reshape(np.meshgrid(_DRIFTS_M_S, _WANDERS_M_S), (2, -1))
-_STEADY_ODDS = 3.0  # the log evidence that drift, and then wander, must earn before they are believed
+_OSCILLATORS_M_S = np.reshape(np.meshgrid(_DRIFTS_M_S, _WANDERS_M_S), (2, -1))  # every pair; the first is steady
+_LOG_ODDS_OF_STEADY = 3.0  # the log evidence that drift, and then wander, must gain before they are chosen
+_HUBER_ITERATIONS, _MOST_ITERATIONS = 5, 12
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelFit:
     """One channel's normal equations for the shared unknowns, with its own unknowns eliminated."""
 
-    information: Floats
-    projection: Floats
-    kept: Bools
-    residual: Floats
-    noise: float
+    information: Floats  # HᵀH / σ²
+    information_vector: Floats  # Hᵀr / σ²
+    kept: Bools  # the usable points that are no outliers
+    residual: Floats  # after the fit
+    noise: float  # of one point
     bias: float
     drift_per_s: float
-    variance: float  # that each point was weighed with
-    own_errors: Floats  # one sigma of each of its own unknowns at each point, in columns
+    variance: float  # σ², the noise's variance with its inflation
+    own_errors: Floats  # the effect at each point of one prior sigma of each of the channel's own unknowns, in columns
 
 
 def fit_channel(
@@ -44,45 +52,47 @@ def fit_channel(
     partials: Floats,
     usable: Bools,
     *,
-    spreads: Floats,
+    prior_sigmas: Floats,
     has_oscillator: bool,
-    floor: float,
+    noise_floor: float,
     screen_sigmas: float,
 ) -> ChannelFit:
     """Fit `residual`, measured minus predicted.
 
-    `partials` has a column, and `spreads` a prior sigma, for each unknown that the channels share.
+    `partials` has a column, and `prior_sigmas` a prior sigma, for each unknown that the channels share.
     """
-    shared = len(spreads)
+    shared = len(prior_sigmas)
     span = times[usable][[0, -1]]
     half = max(float(span[1] - span[0]) / 2, 1.0)
-    order = int(np.clip(usable.sum() // 8, 1, _ORDER)) if has_oscillator else 0
+    order = int(np.clip(usable.sum() // _POINTS_PER_ORDER, 1, _HIGHEST_ORDER)) if has_oscillator else 0
     design = np.hstack([partials, legvander((times - span.mean()) / half, order)])
 
-    kept, noise = _screen(design, residual, usable, spreads, floor, screen_sigmas)
+    kept, noise = _reject_outliers(design, residual, usable, prior_sigmas, noise_floor, screen_sigmas)
     rows, values = design[kept], residual[kept]
     normal, right = rows.T @ rows, rows.T @ values
-    widths = np.concatenate([spreads / noise, np.full(order + 1, _FREE)])
-    variance, doubt = noise**2, 1.0
-    for _ in range(2):  # the loosest model sizes the noise, the noise chooses the model, and that sizes it again
+    widths = np.concatenate([prior_sigmas / noise, np.full(order + 1, _FLAT_PRIOR)])
+    variance, inflation = noise**2, 1.0
+    # `widths` are the prior sigmas in units of the noise. The noise is first estimated under flat priors for the
+    # oscillator, and then again under the priors that this estimate chooses.
+    for _ in range(2):
         covariance = np.linalg.inv(normal + np.diag(widths**-2.0))
         solution = covariance @ right
-        free = max(len(values) - np.trace(covariance @ normal), 0.5)
+        freedom = max(len(values) - np.trace(covariance @ normal), 0.5)
         misfit = values - rows @ solution
-        noise = max(float(np.sqrt(misfit @ misfit / free / _variance_kept(screen_sigmas))), floor)
+        noise = max(float(np.sqrt(misfit @ misfit / freedom / _clipped_variance(screen_sigmas))), noise_floor)
         # Few points give a poor estimate of their own noise, and Student's t has the wider variance.
-        variance = noise**2 * _redundancy(misfit) * (1 + 2 / max(free - 2, 0.25))
-        widths = np.concatenate([spreads / np.sqrt(variance), [_FREE], np.ones(order)])
+        variance = noise**2 * _autocorrelation_time(misfit) * (1 + 2 / max(freedom - 2, 0.25))
+        widths = np.concatenate([prior_sigmas / np.sqrt(variance), [_FLAT_PRIOR], np.ones(order)])
         if order:
-            widths, doubt = _likeliest(widths, shared, normal, right, np.sqrt(variance))
+            widths, inflation = _choose_oscillator(widths, shared, normal, right, np.sqrt(variance))
 
-    variance *= doubt
-    regular = normal + np.diag(np.append(np.zeros(shared), widths[shared:] ** -2.0))
-    coupling = np.linalg.solve(regular[shared:, shared:], regular[shared:, :shared]).T
+    variance *= inflation
+    posterior = normal + np.diag(np.append(np.zeros(shared), widths[shared:] ** -2.0))
+    coupling = np.linalg.solve(posterior[shared:, shared:], posterior[shared:, :shared]).T
     solution = np.linalg.solve(normal + np.diag(widths**-2.0), right)
     return ChannelFit(
-        information=(regular[:shared, :shared] - coupling @ regular[shared:, :shared]) / variance,
-        projection=(right[:shared] - coupling @ right[shared:]) / variance,
+        information=(posterior[:shared, :shared] - coupling @ posterior[shared:, :shared]) / variance,
+        information_vector=(right[:shared] - coupling @ right[shared:]) / variance,
         kept=kept,
         residual=residual - design @ solution,
         noise=noise,
@@ -93,68 +103,74 @@ def fit_channel(
     )
 
 
-def _screen(
-    design: Floats, values: Floats, usable: Bools, spreads: Floats, floor: float, sigmas: float
+def _reject_outliers(
+    design: Floats, values: Floats, usable: Bools, prior_sigmas: Floats, noise_floor: float, sigmas: float
 ) -> tuple[Bools, float]:
-    """Drop points on either side of the fitted model. Huber's weights come first, so no outlier sets the scale."""
+    """The inliers, and their noise by the median absolute residual. Huber's weights come first, then clipping."""
     misfit = values - median(values[usable])
     kept, count = usable, int(usable.sum())
-    few_points = math.sqrt(count / max(count - design.shape[1], 1)) * (1 + 4 / count)
-    prior = np.full(design.shape[1], _FREE**-2)
-    for turn in range(12):
+    small_sample = math.sqrt(count / max(count - design.shape[1], 1)) * (1 + 4 / count)
+    prior = np.full(design.shape[1], _FLAT_PRIOR**-2)
+    for iteration in range(_MOST_ITERATIONS):
         size = np.abs(misfit)
-        noise = max(1.4826 * float(median(size[usable])), floor) * few_points
-        if turn < 5:
+        noise = max(SIGMAS_PER_MAD * float(median(size[usable])), noise_floor) * small_sample
+        if iteration < _HUBER_ITERATIONS:
             weights = usable * np.minimum(1, noise / np.maximum(size, 1e-30))
         else:
             before, kept = kept, usable & (size <= sigmas * noise)
-            if turn > 5 and np.array_equal(before, kept):
+            if iteration > _HUBER_ITERATIONS and np.array_equal(before, kept):
                 break
             weights = kept
         weighted = design.T * weights
-        prior[: len(spreads)] = (noise / spreads) ** 2
+        prior[: len(prior_sigmas)] = (noise / prior_sigmas) ** 2
         misfit = values - design @ np.linalg.solve(weighted @ design + np.diag(prior), weighted @ values)
     return kept, noise
 
 
-def _likeliest(widths: Floats, shared: int, normal: Floats, right: Floats, noise: float) -> tuple[Floats, float]:
-    """The prior widths with the greatest evidence, and by how much their rivals multiply the lag's variance."""
+def _choose_oscillator(
+    widths: Floats, shared: int, normal: Floats, right: Floats, noise: float
+) -> tuple[Floats, float]:
+    """The prior widths of greatest marginal likelihood, and by how much model averaging multiplies the lag's variance.
+
+    `normal` and `right` are the two sides of the normal equations. Each trial is one pair of drift and wander.
+    """
     drift, wander = _OSCILLATORS_M_S / noise
-    wander_size = np.maximum(wander, _CURVING * drift)
+    wander_size = np.maximum(wander, _WANDER_PER_DRIFT * drift)
     fixed, varied = slice(0, shared + 1), slice(shared + 1, None)
-    shape = (2 / np.arange(1, len(widths) - shared)) ** _REDNESS
+    shape = 2 / np.arange(1, len(widths) - shared)  # the spectrum of a random walk
 
     # The shared unknowns and the bias have the same prior in every trial, so they are eliminated once.
     covariance = np.linalg.inv(normal[fixed, fixed] + np.diag(widths[fixed] ** -2.0))
     coupling = covariance @ normal[fixed, varied]
-    left = normal[varied, varied] - normal[varied, fixed] @ coupling
+    reduced = normal[varied, varied] - normal[varied, fixed] @ coupling
 
-    # The data see each mode of the wander apart from the others, so no trial needs a matrix solved.
-    seen, axes = np.linalg.eigh(left * np.outer(shape, shape))
-    seen, modes = np.maximum(seen, 0), shape[:, None] * axes
-    pull, lag_per_mode = (right[varied] - right[fixed] @ coupling) / noise @ modes, -coupling[0] @ modes
-    shrink = 1 / (1 + wander_size[:, None] ** 2 * seen)  # by trial and mode
+    # In this eigenbasis the modes of the wander are independent, so no trial needs a matrix solved.
+    eigenvalues, eigenvectors = np.linalg.eigh(reduced * np.outer(shape, shape))
+    eigenvalues, modes = np.maximum(eigenvalues, 0), shape[:, None] * eigenvectors
+    projection, lag_per_mode = (right[varied] - right[fixed] @ coupling) / noise @ modes, -coupling[0] @ modes
+    shrink = 1 / (1 + wander_size[:, None] ** 2 * eigenvalues)  # by trial and mode
     variance = wander_size[:, None] ** 2 * shrink
-    evidence = 0.5 * (variance @ pull**2 + np.log(shrink).sum(axis=1))
+    evidence = 0.5 * (variance @ projection**2 + np.log(shrink).sum(axis=1))
 
-    # Drift is one more unknown, a straight line, which sees what the wander leaves.
-    line = shrink * axes[0] / shape[0]
-    drift_pull, lag_per_drift = line @ pull, line @ lag_per_mode
-    drift_variance = 1 / (drift**-2 + line @ (seen * axes[0] / shape[0]))
-    evidence += 0.5 * (drift_variance * drift_pull**2 + np.log(drift_variance / drift**2))
+    # Drift is one more unknown, a straight line, which is added as a rank-one update.
+    line = shrink * eigenvectors[0] / shape[0]
+    drift_projection, lag_per_drift = line @ projection, line @ lag_per_mode
+    drift_variance = 1 / (drift**-2 + line @ (eigenvalues * eigenvectors[0] / shape[0]))
+    evidence += 0.5 * (drift_variance * drift_projection**2 + np.log(drift_variance / drift**2))
 
-    lag = variance @ (pull * lag_per_mode) + drift_variance * drift_pull * lag_per_drift
+    lag = variance @ (projection * lag_per_mode) + drift_variance * drift_projection * lag_per_drift
     lag_variance = covariance[0, 0] + variance @ lag_per_mode**2 + drift_variance * lag_per_drift**2
-    handicap = _STEADY_ODDS * (np.arange(len(drift)) > 0) + _STEADY_ODDS * (wander > wander[0])
-    best = int(np.argmax(evidence - handicap))  # the rivals keep their full weight in the doubt
-    spread = lag_variance + (lag - lag[best]) ** 2
-    doubt = float(np.average(spread, weights=np.exp(evidence - evidence[best])) / spread[best])
+    penalty = np.where(wander > wander[0], 2 * _LOG_ODDS_OF_STEADY, _LOG_ODDS_OF_STEADY)
+    penalty[0] = 0
+    best = int(np.argmax(evidence - penalty))  # the penalty only chooses; the average below goes by the evidence alone
+    squared_error = lag_variance + (lag - lag[best]) ** 2
+    inflation = float(np.average(squared_error, weights=np.exp(evidence - evidence[best])) / squared_error[best])
     own = wander_size[best] * shape
     own[0] = np.hypot(drift[best], own[0])
-    return np.concatenate([widths[fixed], own]), max(doubt, 1.0)
+    return np.concatenate([widths[fixed], own]), max(inflation, 1.0)
 
 
-def _redundancy(misfit: Floats) -> float:
+def _autocorrelation_time(misfit: Floats) -> float:
     """How many neighbouring residuals are worth one independent one: the integrated autocorrelation time."""
     count = len(misfit)
     spectrum = np.abs(np.fft.rfft(misfit, 1 << (2 * count).bit_length())) ** 2
@@ -164,6 +180,6 @@ def _redundancy(misfit: Floats) -> float:
     return float(1 + 2 * correlation[significant].sum())
 
 
-def _variance_kept(sigmas: float) -> float:
+def _clipped_variance(sigmas: float) -> float:
     """The share of a Gaussian's variance that survives screening."""
     return 1 - sigmas * math.sqrt(2 / math.pi) * math.exp(-(sigmas**2) / 2) / math.erf(sigmas / math.sqrt(2))

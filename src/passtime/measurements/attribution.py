@@ -1,4 +1,4 @@
-"""Whose measurements these are: which station took them, and of which satellite."""
+"""Match measurements to the station that took them, and check that they are of the right satellite."""
 
 import re
 import unicodedata
@@ -15,6 +15,7 @@ from passtime.orbit.forms import Orbit
 from passtime.orbit.station import Route, Station
 
 _SAME_PLACE_M = 3000.0
+_ALPHA5_NUMBERS = range(100_000, 340_000)  # a TLE writes these with a letter first, as A0001
 _PLACEHOLDERS = {"", "sat", "satellite", "sc", "spacecraft", "target", "unknown", "na"}
 
 
@@ -30,9 +31,9 @@ def at_stations(
     known = station_names(stations)
     own = [s for s in stations.values() if s.listed_as != s.name] or [s for s in stations.values() if s.is_watched]
     one_name = len({track.station for track in tracks}) == 1
-    placed, strays = list[Track](), dict[str, InputError]()
+    placed, errors = list[Track](), dict[str, InputError]()
     for track in tracks:
-        name = known.get(station_key(track.station)) or _standing_at(track, stations.values())
+        name = known.get(station_key(track.station)) or _station_at_its_place(track, stations.values())
         if name is None and (one_name or not track.station):
             if folder is not None:
                 name = known.get(station_key(folder))
@@ -41,35 +42,36 @@ def at_stations(
         sender = track.link.transmitter
         if sender and station_key(sender) not in known:
             cause = f"the transmitter's site {quote(sender)} is unknown. Add it as a station, or give a sites.txt."
-            strays.setdefault(sender, InputError(track.file, int(track.lines[0]), cause))
+            errors.setdefault(sender, InputError(track.file, int(track.lines[0]), cause))
         elif name is not None:
             placed.append(replace(track, station=name))
-        elif track.station not in strays:
+        elif track.station not in errors:
             cause = (
                 f"the station {quote(track.station)} is unknown. Add it, or make it an alias of a known one."
                 if track.station
                 else "the station is not named. Add a station column, or put the file in its station's folder."
             )
-            strays[track.station] = InputError(track.file, int(track.lines[0]), cause)
-    return placed, list(strays.values())
+            errors[track.station] = InputError(track.file, int(track.lines[0]), cause)
+    return placed, list(errors.values())
 
 
 def station_key(name: str) -> str:
     """Equal for two spellings of one name. A site's number is a number, however it is padded."""
-    return name.lstrip("0") or "0" if name.isdecimal() else _folded(name)
+    return (name.lstrip("0") or "0") if name.isdecimal() else _folded(name)
 
 
 def station_names(stations: Mapping[str, Station]) -> dict[str, str]:
-    """From the `station_key` of all that files may call a station, to its name."""
+    """Each station's name, by the `station_key` of that name, of its aliases and of its site number."""
     return {station_key(name): s.name for s in stations.values() for name in (s.listed_as, *s.aliases, s.name) if name}
 
 
 def _may_be(only: Station, named: str) -> bool:
-    """A station that is known by a number or an alias is not the one that a file calls by another."""
-    return not named or not (only.aliases or only.listed_as or (only.name.isdecimal() and named.isdecimal()))
+    """Whether an unknown name in a file may mean the user's only station. Not if that has an alias or a number."""
+    are_two_numbers = only.name.isdecimal() and named.isdecimal()
+    return not named or not (only.aliases or only.listed_as or are_two_numbers)
 
 
-def _standing_at(track: Track, stations: Iterable[Station]) -> str | None:
+def _station_at_its_place(track: Track, stations: Iterable[Station]) -> str | None:
     if track.place is None:
         return None
     return nearest_station(Station(name="", route=Route.fixed(*track.place)), stations, track.times[:1])
@@ -78,7 +80,7 @@ def _standing_at(track: Track, stations: Iterable[Station]) -> str | None:
 def nearest_station(
     to: Station, stations: Iterable[Station], time: Floats, within_m: float = _SAME_PLACE_M
 ) -> str | None:
-    """None if even that one stands elsewhere."""
+    """The name of the station nearest to another, or None if there is none within the distance."""
     here = to.site(time).position
     distances = {station.name: float(norm(station.site(time).position - here)[0]) for station in stations}
     name = min(distances, key=distances.__getitem__, default=None)
@@ -87,17 +89,17 @@ def nearest_station(
 
 def require_target(track: Track, orbit: Orbit, aliases: Sequence[str] = ()) -> None:
     """Refuse measurements that name another satellite. Like is compared with like: number, designator or name."""
-    target = _plain(track.target)
-    if target in _PLACEHOLDERS or target in map(_plain, (*aliases, orbit.name, orbit.designator)):
+    target = _alphanumeric(track.target)
+    if target in _PLACEHOLDERS or target in map(_alphanumeric, (*aliases, orbit.name, orbit.designator)):
         return
-    if 99_999 < (orbit.catalogue_number or 0) < 340_000 and target == to_alpha5(orbit.catalogue_number).lower():
+    if (orbit.catalogue_number or 0) in _ALPHA5_NUMBERS and target == to_alpha5(orbit.catalogue_number).lower():
         return
     if target.isdecimal():
         differs = orbit.catalogue_number not in (None, int(target))
-    elif re.fullmatch(r"\d{7}[a-z]{1,3}", target):
-        differs = _plain(orbit.designator) not in _PLACEHOLDERS
+    elif re.fullmatch(r"\d{7}[a-z]{1,3}", target):  # a COSPAR designator
+        differs = _alphanumeric(orbit.designator) not in _PLACEHOLDERS
     else:
-        name = _plain(orbit.name)
+        name = _alphanumeric(orbit.name)
         differs = name not in _PLACEHOLDERS and name not in target and target not in name
     if differs:
         labels = ", ".join(str(label) for label in (orbit.name, orbit.catalogue_number, orbit.designator) if label)
@@ -110,9 +112,9 @@ def require_target(track: Track, orbit: Orbit, aliases: Sequence[str] = ()) -> N
 
 
 def _folded(name: str) -> str:
-    """macOS spells a letter such as ї in two parts, and an editor in one."""
+    """Without case, and in composed Unicode: macOS stores a letter such as ї as two code points, and editors as one."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _plain(name: str) -> str:
+def _alphanumeric(name: str) -> str:
     return re.sub(r"[\W_]", "", _folded(name))

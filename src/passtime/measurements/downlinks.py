@@ -1,23 +1,24 @@
-"""Tell apart the signals among the frequencies of one pass. Each has a carrier and an oscillator of its own."""
+"""Separate the downlinks among the frequencies of one pass. Each has a carrier and an oscillator of its own."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from passtime.arrays import mad
+from passtime.measurements.channels import LOWEST_CARRIER_HZ
 from passtime.measurements.tracks import Kind, Track
 
 _WIDEST_SHIFT = 1.2e-4  # of the carrier: from the top to the bottom of a two-way Doppler curve
-_NEAREST = 2e-6  # two signals that are closer are taken for one, heard twice
-_UNIT_SLIPS = (1e-6, 1e-3, 1e3, 1e6)
-_LOWEST_CARRIER_HZ = 1e7
+_LEAST_SEPARATION = 2e-6  # of the carrier: two signals that are closer are taken for one, heard twice
+_UNIT_FACTORS = (1e-6, 1e-3, 1e3, 1e6)  # frequencies in such a ratio are one signal, in two units
 _FEWEST_POINTS = 10
 
 
 def by_downlink(tracks: Iterable[Track]) -> list[list[Track]]:
     """One pass's tracks of frequency, each in order of time, grouped by signal. Each group keeps their order."""
     groups: list[list[Track]] = []
-    for part in (part for track in tracks for part in _bands(track)):
-        own = next((group for group in groups if not any(_are_apart(part, other) for other in group)), None)
+    for part in (part for track in tracks for part in _split_by_carrier(track)):
+        own = next((group for group in groups if not any(_are_different_signals(part, other) for other in group)), None)
         if own is None:
             groups.append([part])
         else:
@@ -25,22 +26,22 @@ def by_downlink(tracks: Iterable[Track]) -> list[list[Track]]:
     return groups
 
 
-def _bands(track: Track) -> list[Track]:
-    """A file may log two receivers in one column."""
+def _split_by_carrier(track: Track) -> list[Track]:
+    """Split a track at the widest gap between its frequencies, since a file may log two receivers in one column."""
     fewest = max(_FEWEST_POINTS, len(track) // 10)
     ordered = np.sort(track.values)
     gaps = np.diff(ordered)[fewest - 1 : len(track) - fewest]
-    if len(gaps) and gaps.max() > _NEAREST * abs(ordered[len(ordered) // 2]):
+    if len(gaps) and gaps.max() > _LEAST_SEPARATION * abs(ordered[len(ordered) // 2]):
         is_low = track.values <= ordered[fewest - 1 + np.argmax(gaps)]
-        if is_low.any() and not is_low.all() and _are_apart(track[is_low], track[~is_low]):
-            return [*_bands(track[is_low]), *_bands(track[~is_low])]
+        if is_low.any() and not is_low.all() and _are_different_signals(track[is_low], track[~is_low]):
+            return [*_split_by_carrier(track[is_low]), *_split_by_carrier(track[~is_low])]
     return [track]
 
 
-def _are_apart(a: Track, b: Track) -> bool:
+def _are_different_signals(a: Track, b: Track) -> bool:
     """Whether the carriers differ by more than Doppler can explain, or the curves run side by side."""
     low, high = sorted(float(np.median(track.values)) for track in (a, b))
-    if low < _LOWEST_CARRIER_HZ or any(abs(high / low / slip - 1) < _WIDEST_SHIFT for slip in _UNIT_SLIPS):
+    if low < LOWEST_CARRIER_HZ or any(abs(high / low / factor - 1) < _WIDEST_SHIFT for factor in _UNIT_FACTORS):
         return False
     if high / low - 1 > _WIDEST_SHIFT:
         return True
@@ -48,8 +49,7 @@ def _are_apart(a: Track, b: Track) -> bool:
     if len(both) < _FEWEST_POINTS or len(b) < _FEWEST_POINTS:
         return False
     offsets = both.values - np.interp(both.times, b.times, b.values)
-    usual = np.median(offsets)
-    return bool(abs(usual) > max(_NEAREST * low, 10 * np.median(np.abs(offsets - usual))))
+    return bool(abs(np.median(offsets)) > max(_LEAST_SEPARATION * low, 10 * mad(offsets)))
 
 
 def other_downlinks(tracks: Sequence[Track], nominal_hz: float | None) -> list[Track]:

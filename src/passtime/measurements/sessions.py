@@ -15,7 +15,7 @@ from passtime.measurements.clocks import on_clock
 from passtime.measurements.downlinks import by_downlink
 from passtime.measurements.tracks import Kind, Link, Track, joined
 from passtime.orbit.station import Station
-from passtime.timescale import MINUTE, Instant
+from passtime.timescale import MINUTE, ROUNDING_S, Instant
 
 GAP_S = 30 * MINUTE  # longer than any break within a pass, and shorter than the time between two
 
@@ -35,7 +35,7 @@ class Session:
 
     @property
     def measured(self) -> list[Track]:
-        """Its tracks, but for those that only say why nothing was measured."""
+        """Its tracks, without the placeholders that only say why nothing was measured."""
         return [track for track in self.tracks if not track.link.fault]
 
     @property
@@ -61,7 +61,7 @@ class Session:
 def split_sessions(tracks: Iterable[Track], stations: Mapping[str, Station], as_of: Instant = np.inf) -> list[Session]:
     """The sessions known at `as_of`, in the order that they ended. Each track must bear a name from `stations`.
 
-    What a file holds of a pass is known once its last row is, by the true time and not by the station's clock.
+    A file's part of a pass counts as known from its last row on, by the true time and not by the station's clock.
     Where files give the same moment, the last file wins.
     """
     by_file: dict[tuple[str, str], list[Track]] = defaultdict(list)
@@ -71,7 +71,7 @@ def split_sessions(tracks: Iterable[Track], stations: Mapping[str, Station], as_
     by_station: dict[str, list[Track]] = defaultdict(list)
     for (name, _), own in by_file.items():
         for piece in _passes(own):
-            if max(track.times[-1] for track in piece) <= as_of + 5e-4:
+            if max(track.times[-1] for track in piece) <= as_of + ROUNDING_S:
                 by_station[name] += piece
     sessions = [
         Session(station=stations[name], tracks=_merged(piece))
@@ -88,6 +88,7 @@ def by_pass(times: Floats) -> list[Ints]:
 
 
 def _passes(tracks: Sequence[Track]) -> list[list[Track]]:
+    """Cut one station's tracks wherever all of them pause for over `GAP_S`, and group the pieces by pass."""
     times = np.sort(np.concatenate([track.times for track in tracks]))
     starts = times[np.diff(times, prepend=-np.inf) > GAP_S]
     pieces: list[list[Track]] = [[] for _ in starts]
@@ -100,7 +101,7 @@ def _passes(tracks: Sequence[Track]) -> list[list[Track]]:
 
 
 def as_taken(track: Track, stations: Mapping[str, Station]) -> Track:
-    """Put its station's clock right, and fill in from the station's settings what the file left unsaid."""
+    """Correct a track for its station's clock, and complete its link from the station's settings."""
     station = stations[track.station]
     link = replace(
         track.link,

@@ -8,13 +8,13 @@ from passtime.measurements.attribution import nearest_station, station_key
 from passtime.measurements.tracks import Track
 from passtime.orbit.station import Route, Station
 
-SHORT_LIST = 10  # so few sites are the user's own choice
-_SAME_ANTENNA_M = 500.0  # a network has neighbours, and this far is under 0.1 s of flight
+SHORT_LIST = 10  # a list of so few sites is taken as the user's own stations
+_SAME_ANTENNA_M = 500.0  # two places this close count as one antenna: it is under 0.1 s of flight
 
 
 @dataclass(frozen=True)
 class Sites:
-    """A list of stations. An entry that cannot be used matters only to those who name it."""
+    """A list of stations, and its faulty entries. Those are an error only if a measurement names them."""
 
     stations: Sequence[Station]
     faults: Mapping[str, InputError] = field(default_factory=dict)  # by `station_key`
@@ -23,9 +23,10 @@ class Sites:
 def with_sites(
     own: Mapping[str, Station], lists: Sequence[Sites], receivers: Collection[str], transmitters: Collection[str]
 ) -> tuple[dict[str, Station], list[InputError]]:
-    """Add the sites that measurements name, and say which of those are unsound. A later list wins.
+    """Add the sites that measurements name, and return the faults of any that cannot be used. A later list wins.
 
-    Their passes are forecast only where the user has no station. A site that an own station stands at is its alias.
+    Their passes are forecast only if the user has no station. A site at the place of a user's station becomes another
+    name for that station.
     """
     listed, faults = dict[str, Station](), dict[str, InputError]()
     for sites in lists:
@@ -53,7 +54,7 @@ def with_sites(
 
 
 def with_brought(known: Mapping[str, Station], tracks: Iterable[Track]) -> dict[str, Station]:
-    """Add the stations that observations bring along. Their passes are forecast only where the user has none."""
+    """Add the stations whose place a SatNOGS observation gives. Their passes are forecast only if the user has none."""
     stations, is_watched = dict(known), not any(station.is_watched for station in known.values())
     for track in tracks:
         if track.brings_its_station and track.place and track.station not in stations:

@@ -10,9 +10,9 @@ import numpy as np
 from passtime.arrays import Floats, Ints, nearest
 from passtime.measurements.sessions import by_pass
 from passtime.measurements.tracks import AXES, Track, joined
-from passtime.timescale import MINUTE, Instant, to_posix
+from passtime.timescale import MINUTE, ROUNDING_S, Instant, to_posix
 
-STEP_S = 30 * MINUTE  # a third of a revolution, so that the lags of a long run still show its swing
+STEP_S = 30 * MINUTE  # a third of a revolution, so that the lags of a long run show its periodic error
 LONGEST_S = 1.5 * STEP_S
 
 
@@ -56,11 +56,11 @@ class Stretch:
 
 
 def split_stretches(tracks: Iterable[Track], as_of: Instant = np.inf) -> list[Stretch]:
-    """The stretches known at `as_of`, in order. Each fix is whole by itself, and so is known from its own time.
+    """The stretches known at `as_of`, in order. Unlike a pass, a fix is complete, and known, at its own time.
 
     Where files give the same moment, the last file that has a fix for it wins.
     """
-    known = [part for track in tracks if track.kind in AXES and len(part := track[track.times <= as_of + 5e-4])]
+    known = [part for track in tracks if track.kind in AXES and len(part := track[track.times <= as_of + ROUNDING_S])]
     if {track.kind for track in known} != set(AXES):
         return []
     axes = [_each_moment_once([track for track in known if track.kind == kind]) for kind in AXES]
@@ -68,7 +68,8 @@ def split_stretches(tracks: Iterable[Track], as_of: Instant = np.inf) -> list[St
     whole = Stretch(tracks=tuple(axis[np.isin(_moments(axis), moments)] for axis in axes))
     if not len(fixed := whole.times[whole.position_m.any(axis=1)]):
         return []
-    pieces = [piece for run in by_pass(fixed) for piece in _pieces(fixed[run])]
+    pieces = [piece for run in by_pass(fixed) for piece in _cut_run(fixed[run])]
+    # A row with no fix goes to the stretch of the nearest fix.
     owner = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))[nearest(fixed, whole.times)]
     rows = np.split(np.arange(whole.size), np.flatnonzero(np.diff(owner)) + 1)
     return [Stretch(tracks=tuple(track[own] for track in whole.tracks)) for own in rows]
@@ -79,6 +80,7 @@ def _moments(track: Track) -> Floats:
 
 
 def _each_moment_once(parts: Sequence[Track]) -> Track:
+    """Join the tracks of one axis. Of rows that share a millisecond, the last that has a fix is kept."""
     moments = np.concatenate([_moments(part) for part in parts])
     order = np.lexsort((np.concatenate([part.values != 0 for part in parts]), moments))
     wins = np.zeros(len(moments), dtype=bool)
@@ -87,10 +89,10 @@ def _each_moment_once(parts: Sequence[Track]) -> Track:
     return joined([part[own] for part, own in zip(parts, chosen, strict=True) if own.any()])
 
 
-def _pieces(times: Floats) -> list[Floats]:
-    """A burst stays whole. A longer run is cut on the half hours, so that more fixes leave its stretches alone."""
+def _cut_run(times: Floats) -> list[Floats]:
+    """A short run stays whole. A long one is cut on the half hours, so later fixes do not change earlier stretches."""
     if times[-1] - times[0] <= LONGEST_S:
         return [times]
     cuts: Ints = np.flatnonzero(np.diff(to_posix(times) // STEP_S)) + 1
-    sliver_s = (LONGEST_S - STEP_S) / 2
-    return np.split(times, cuts[(times[cuts] - times[0] > sliver_s) & (times[-1] - times[cuts - 1] > sliver_s)])
+    shortest_s = (LONGEST_S - STEP_S) / 2
+    return np.split(times, cuts[(times[cuts] - times[0] > shortest_s) & (times[-1] - times[cuts - 1] > shortest_s)])

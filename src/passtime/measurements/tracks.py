@@ -26,15 +26,22 @@ class Kind(StrEnum):
     X = "x_m"  # Earth-fixed, from the satellite's own receiver
     Y = "y_m"
     Z = "z_m"
-    ALONG_TRACK = "along_track_m"  # how those are shown as residuals
+    ALONG_TRACK = "along_track_m"  # the residual of a fix
 
     @property
     def use(self) -> Use | None:
-        if self == Kind.MARK:
-            return None
-        if self in AXES:
-            return "gnss"
-        return "range" if self == Kind.RANGE else "angles" if self in (Kind.AZIMUTH, Kind.ELEVATION) else "doppler"
+        """The family that it belongs to, as `--use` names it. A mark has none."""
+        match self:
+            case Kind.MARK:
+                return None
+            case Kind.X | Kind.Y | Kind.Z:
+                return "gnss"
+            case Kind.RANGE:
+                return "range"
+            case Kind.AZIMUTH | Kind.ELEVATION:
+                return "angles"
+            case _:
+                return "doppler"
 
     @property
     def quantity(self) -> str:
@@ -42,7 +49,7 @@ class Kind(StrEnum):
 
     @property
     def unit(self) -> str:
-        """As it follows a number."""
+        """Its unit as it is written after a number, with any space."""
         units = {"_m_s": " m/s", "_hz": " Hz", "_m": " m", "_deg": "°", "_s": " s"}
         return next(unit for suffix, unit in units.items() if self.endswith(suffix))
 
@@ -92,15 +99,15 @@ class Track:
     link: Link = Link()
     time_scale: str = "UTC"  # that the file's times were converted from
     remarks: tuple[Remark, ...] = ()
-    serials: Ints | None = None  # of its rows among all that a run read
-    waterfall: Waterfall | None = None  # that it was, or is yet to be, found in
+    serials: Ints | None = None  # the number of each row among all that a run read
+    waterfall: Waterfall | None = None  # the one that its frequencies come from
 
     def __len__(self) -> int:
         return len(self.times)
 
     @property
     def brings_its_station(self) -> bool:
-        """A network's observation is from where it says, whichever stations the user has."""
+        """Whether it is a SatNOGS observation with its station's place, which then need not be configured."""
         return self.waterfall is not None and self.place is not None
 
     def __getitem__(self, chosen: Bools | Ints | slice) -> Self:

@@ -82,7 +82,9 @@ def _fit(
 
     def has_converged(_: int, before: Java, after: Java) -> bool:
         """An iteration costs seconds, so a fit that is already within the errors gets no further one."""
-        return bool(after.getRMS() < _GOOD_RMS or abs(before.getCost() - after.getCost()) < _COST_TOLERANCE * after.getCost())
+        return bool(
+            after.getRMS() < _GOOD_RMS or abs(before.getCost() - after.getCost()) < _COST_TOLERANCE * after.getCost()
+        )
 
     decomposer = java("hipparchus.linear.QRDecomposer")(1e-15)
     optimizer = java("hipparchus.optim.nonlinear.vector.leastsquares.GaussNewtonOptimizer")(decomposer, False)

@@ -72,5 +72,7 @@ class Quadrature:
             periodic = self._phase * integral(extra * self._phase.conj(), GRID_S, self.zero)
             radial = axis - periodic.real
         slowing = 1 - np.maximum(1 + axis / self.axis_m, 0.5) ** -1.5
-        lag = self.j2_factor * integral(slowing, GRID_S, self.zero) - 2 * periodic.imag / (self.motion_rad_s * self.axis_m)
+        lag = self.j2_factor * integral(slowing, GRID_S, self.zero) - 2 * periodic.imag / (
+            self.motion_rad_s * self.axis_m
+        )
         return Departure(lag, radial)
