@@ -30,7 +30,7 @@ def test_a_missing_or_unknown_value_is_a_bug(values):
 
 
 def test_a_notice_comes_back_whole_from_json_a_row_and_a_pickle():
-    notice = catalogue.DENSITY_FLOORED(atmosphere=np.str_("gost-1984"), floored=np.int64(3), points=np.inf)
+    notice = catalogue.DENSITY_FLOORED(atmosphere=np.str_("gost-1984"), floored=np.int64(3), points=7.0)
     adapter = TypeAdapter(Notice)
     for copy in (
         notice,
@@ -39,7 +39,11 @@ def test_a_notice_comes_back_whole_from_json_a_row_and_a_pickle():
         pickle.loads(pickle.dumps(notice)),
     ):
         assert (copy, hash(copy), copy.values) == (notice, hash(notice), notice.values)
-        assert [type(value) for value in copy.values.values()] == [str, int, type(None)]
+        assert [type(value) for value in copy.values.values()] == [str, int, float]
+
+
+def test_a_row_holds_strict_json():
+    assert catalogue.ORBIT_IS_STALE(age_days=np.inf).to_row()["values"] == '{"age_days": null}'
 
 
 def test_a_notice_stored_without_a_code_still_loads():

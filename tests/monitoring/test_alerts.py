@@ -11,6 +11,7 @@ from aiosmtpd.smtp import AuthResult
 
 import lakes
 import world
+from passtime.config.settings import AlertsConfig
 from passtime.monitoring import alert_channels, alerts
 from passtime.runs import failures
 from passtime.timescale import DAY
@@ -85,6 +86,24 @@ def test_a_change_is_told_once_and_so_is_its_end(lake):
         ]
         lakes.day(lake, 6)
         assert told() == []
+
+
+def test_a_ledger_of_sentences_from_an_earlier_release_still_gives_the_all_clear(lake):
+    with lakes.web({"/hook": b"ok"}) as (url, seen):
+        lakes.configure(lake, f'[alerts]\nwebhook_url = "{url}/hook"')
+        lakes.day(lake, 5.5)
+        (channel,) = alert_channels.channels(AlertsConfig(webhook_url=f"{url}/hook"))
+        known = {
+            "failure": ["The run as of 2024-04-11 12:00 UTC failed: It fell."],
+            "stale-input": ["No usable session for 2.8 days."],
+        }
+        ledger = {"channels": {channel.id: {"conditions": {"sim": known}, "trouble": ""}}}
+        lake.lake.blobs.put("state/indices/alerts.json", json.dumps(ledger).encode())
+        alerts.send_due(lake.lake)
+        assert [each["text"] for each in posted(seen)] == ["sim: Cleared: failure. Still standing: stale-input."]
+        lakes.day(lake, 6)
+        alerts.send_due(lake.lake)
+        assert posted(seen) == []
 
 
 def test_only_a_watch_calls_a_forecast_stale(cli, lake):

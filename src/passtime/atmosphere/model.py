@@ -9,7 +9,8 @@ import numpy as np
 from passtime.arrays import Floats, Ints
 from passtime.choices import AtmosphereName
 from passtime.errors import PasstimeError
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.weather.kp import ap_from_kp, kp_from_ap
 from passtime.weather.series import Weather
 
@@ -74,11 +75,14 @@ class Atmosphere(ABC):
         if not (moved > 0).any():
             return []
         at = np.nanargmax(moved)
-        text = (
-            f"An F10.7 of {drivers.f107_sfu[at]:.0f} with an 81-day mean of {drivers.f107_mean_sfu[at]:.0f} is outside "
-            f"the range of {self.name}, so {held.f107_sfu[at]:.0f} and {held.f107_mean_sfu[at]:.0f} stand in for them."
+        notice = catalogue.FLUX_OUT_OF_RANGE(
+            atmosphere=self.name,
+            f107_sfu=drivers.f107_sfu[at],
+            mean_sfu=drivers.f107_mean_sfu[at],
+            used_f107_sfu=held.f107_sfu[at],
+            used_mean_sfu=held.f107_mean_sfu[at],
         )
-        return [Notice(Topic.MODEL, text)]
+        return [notice]
 
     def density(self, places: Places, drivers: Drivers) -> Density:
         low, high = self.heights_km

@@ -7,7 +7,8 @@ import numpy as np
 
 from passtime.arrays import Floats
 from passtime.drag.drift import Drift
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.orbit.manoeuvres import PlannedBurn
 from passtime.timescale import DAY, HOUR, MINUTE, Instant, brief
 
@@ -31,7 +32,8 @@ class Burn:
 def burns_to_expect(declared: Sequence[Burn], drift: Drift) -> tuple[list[Burn], list[Notice]]:
     """The declared burns that the plan lacks, and those that it holds, which can only be flown a little wrong."""
     plan, (first, last) = drift.plan, drift.times[[0, -1]]
-    left, burns, repeated, resized = list(declared), [], list[Burn](), []
+    left, burns, repeated, notices = list(declared), [], list[Burn](), []
+    file = plan.orbit.file
     for held in plan.burns:
         same = _declarations_of(held, left, plan.burns)
         left = [burn for burn in left if burn not in same]
@@ -40,24 +42,21 @@ def burns_to_expect(declared: Sequence[Burn], drift: Drift) -> tuple[list[Burn],
         if not first < held.time < last:
             continue
         if abs(more) > _EXECUTION_ERROR * abs(held.delta_v_m_s):
-            resized.append(f"{held}, and it is declared as {held.delta_v_m_s + more:+.2f} m/s")
+            declared_m_s = held.delta_v_m_s + more
+            notices.append(catalogue.PLANNED_BURN_RESIZED(file=file, burn=str(held), declared_m_s=declared_m_s))
         else:
             repeated, more = repeated + same, 0.0
         if more or held.end > plan.epoch:
             burns.append(Burn(time=held.time, delta_v_m_s=more, planned_m_s=held.delta_v_m_s))
 
-    texts, file = [], plan.orbit.file
-    if resized:
-        texts.append(f"{file} already holds a burn of {'; and one of '.join(resized)}. Only the difference is added.")
     if repeated:
-        when = " and ".join(brief(burn.time) for burn in repeated)
-        texts.append(f"{file} already holds the burn declared for {when}, so it is not added again.")
+        times = " and ".join(brief(burn.time) for burn in repeated)
+        notices.append(catalogue.PLANNED_BURN_DECLARED(file=file, times=times))
     coming = [held for held in plan.burns if drift.weather.as_of < held.end and held.start < last]
-    if coming and not texts:
-        others = f", and {len(coming) - 1} more" * (len(coming) > 1)
-        texts.append(f"{file} holds a burn of {coming[0]}{others}. The intervals allow for an error in flying it.")
+    if coming and not notices:
+        notices.append(catalogue.PLANNED_BURN(file=file, burn=str(coming[0]), more=len(coming) - 1))
     burns += [burn for burn in left if first < burn.time < last]
-    return burns, [Notice(Topic.MODEL, text) for text in texts]
+    return burns, notices
 
 
 def _declarations_of(held: PlannedBurn, declared: Sequence[Burn], planned: Sequence[PlannedBurn]) -> list[Burn]:

@@ -10,7 +10,8 @@ from passtime.atmosphere.msis import Msis
 from passtime.drag import response
 from passtime.drag.element_history import History
 from passtime.drag.thrust import Course
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.orbit import analytical
 from passtime.orbit.air_drag import Drag
 from passtime.orbit.decay import GRID_S, Departure, Quadrature
@@ -169,19 +170,12 @@ class Drift:
         radius = norm(self._path.position_m[:200])
         lowest_km, eccentricity = self.along.places.height_km.min(), np.ptp(radius) / radius.mean() / 2
         if lowest_km < VALID_ABOVE_KM:
-            outside = f"the orbit dips to {lowest_km:.0f} km"
+            found.append(catalogue.ORBIT_TOO_LOW(height_km=lowest_km))
         elif eccentricity > VALID_ECCENTRICITY + 0.003:  # J2 alone gives a circular orbit up to 0.002
-            outside = f"the eccentricity is {eccentricity:.3f}"
+            found.append(catalogue.ORBIT_TOO_ECCENTRIC(eccentricity=eccentricity))
         elif (sinking := np.abs(departure.radial_m).max()) > VALID_SINKING_M:
-            outside = f"the satellite ends {sinking / 1000:.0f} km from the planned height"
-        else:
-            outside = ""
-        if outside:
-            text = f"The lag quadrature is outside its validated range, as {outside}. Refresh the orbit often."
-            found.append(Notice(Topic.MODEL, text))
+            found.append(catalogue.FAR_FROM_PLANNED_HEIGHT(distance_km=sinking / 1000))
         if self.floored:
-            share = f"{self.floored} of {len(self.times)} points"
-            found.append(
-                Notice(Topic.MODEL, f"{self.drag.atmosphere.name} gave no sound density at {share}, and was floored.")
-            )
+            name = self.drag.atmosphere.name
+            found.append(catalogue.DENSITY_FLOORED(atmosphere=name, floored=self.floored, points=len(self.times)))
         return found

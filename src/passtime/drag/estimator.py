@@ -24,7 +24,8 @@ from passtime.drag.solution import Curve, Solution
 from passtime.drag.thrust import regime_of
 from passtime.errors import PasstimeError
 from passtime.lag.observation import Lag, LagKind
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.orbit.decay import Departure
 from passtime.orbit.earth import REENTRY_HEIGHT_M
 from passtime.orbit.forms import Orbit
@@ -127,7 +128,7 @@ def estimate_drag(
     notices += drag.notices(drift.times)
     notices += [*about_burns, *_history_notices(drift)]
     if np.isfinite(down):
-        notices.append(Notice(Topic.DECAY, f"With the drag found, the satellite has decayed by about {brief(down)}."))
+        notices.append(catalogue.DECAY_BY_DRAG(time_utc=down))
     return replace(found, curve=curve, set_aside=tuple(observed.label[~posterior.believed].tolist()), notices=notices)
 
 
@@ -152,24 +153,12 @@ def set_up(
 def _history_notices(drift: Drift) -> list[Notice]:
     history = drift.history
     if drift.course and history:
-        text = (
-            f"The satellite is under thrust: its element sets show it {regime_of(history)}. The forecast follows its "
-            "habits of the last days, and the intervals are those that would have held then. A change of plan by its "
-            "operator cannot be foreseen."
-        )
-    elif history and history.last_break > max(history.last_burn, drift.plan.epoch - LOOK_BACK_S):
-        text = (
-            f"Until {brief(history.last_break)} the element sets show the satellite sinking many times faster than "
-            "since. The forecast rests on what came after that."
-        )
-    elif history and history.last_burn > drift.plan.epoch - LOOK_BACK_S:
-        text = (
-            f"The element sets show a burn shortly before {brief(history.last_burn)}. The forecast rests on what came "
-            "after it, and the intervals allow for another."
-        )
-    else:
-        return []
-    return [Notice(Topic.MODEL, text)]
+        return [catalogue.THRUST_IN_HISTORY(regime=regime_of(history))]
+    if history and history.last_break > max(history.last_burn, drift.plan.epoch - LOOK_BACK_S):
+        return [catalogue.DESCENT_IN_HISTORY(time_utc=history.last_break)]
+    if history and history.last_burn > drift.plan.epoch - LOOK_BACK_S:
+        return [catalogue.BURN_IN_HISTORY(time_utc=history.last_burn)]
+    return []
 
 
 def _allowing_for(
@@ -249,9 +238,7 @@ def _comes_down(drift: Drift, departure: Departure) -> Instant:
 def _solver_notices(found: Solution) -> list[Notice]:
     notices = []
     if found.at_bound:
-        what = "The effective indices have" if found.method == "indices" else "The ballistic coefficient has"
-        text = f"{what} hit a physical bound, so the cause of the lag is probably not the atmosphere."
-        notices.append(Notice(Topic.MODEL, text))
+        notices.append(catalogue.SOLUTION_AT_BOUND(fits_indices=found.method == "indices"))
     if not found.converged:
-        notices.append(Notice(Topic.MODEL, f"The solution did not converge in {found.iterations} iterations."))
+        notices.append(catalogue.NOT_CONVERGED(iterations=found.iterations))
     return notices

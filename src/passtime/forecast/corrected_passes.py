@@ -12,12 +12,13 @@ from passtime.drag.solution import Solution
 from passtime.drag.thrust import Regime
 from passtime.forecast.events import corrected_passes
 from passtime.lag.observation import Lag, LagKind, Status
+from passtime.messages import catalogue
 from passtime.messages.notices import Notice, Topic, by_urgency
 from passtime.orbit import eop
 from passtime.orbit.station import Station
 from passtime.planning.age import STALE_ORBIT_DAYS
 from passtime.planning.plan import Plan
-from passtime.timescale import DAY, Instant, brief
+from passtime.timescale import DAY, Instant
 from passtime.weather.series import Weather
 
 SILENT_DAYS = 2.0
@@ -54,14 +55,13 @@ def make_forecast(
     interval = Z95 * passes.sigma_s.to_numpy()
     at_risk = interval > passes.tolerance_s.to_numpy(dtype=float)
     own = [
-        [f"At risk: its 95 % interval of ± {width:.2f} s exceeds the tolerance of {limit:.2f} s."] * bool(risky)
+        [catalogue.PASS_AT_RISK(interval_s=width, tolerance_s=limit).text] if risky else []
         for width, limit, risky in zip(interval, passes.tolerance_s, at_risk, strict=True)
     ]
     passes["warning"] = pd.array([" ".join(mine + general) for mine in own], dtype="str")
     if (soon := passes[at_risk & (instants(passes.culmination_utc) < as_of + _SOON_S)]).size:
-        first = f"{soon.station.iloc[0]} at {brief(instants(soon.culmination_utc)[0])}"
-        text = f"{len(soon)} of the next day's passes may exceed the station's tolerance, first over {first}."
-        notices.append(Notice(Topic.PASS_AT_RISK, f"{text} A fresh session or a new orbit is due."))
+        station, culmination = soon.station.iloc[0], instants(soon.culmination_utc)[0]
+        notices.append(catalogue.PASSES_AT_RISK(passes=len(soon), station=station, culmination_utc=culmination))
     return Forecast(passes=passes, notices=by_urgency(notices))
 
 
@@ -69,11 +69,11 @@ def _orbit_notices(plan: Plan, solution: Solution) -> list[Notice]:
     age = (solution.as_of - plan.epoch) / DAY
     lag = float(solution.curve.lag(np.array([solution.as_of]))[0])
     if age > STALE_ORBIT_DAYS:
-        return [Notice(Topic.STALE_INPUT, f"The orbit is stale: {age:.0f} days old. A new orbit is due.")]
+        return [catalogue.ORBIT_IS_STALE(age_days=age)]
     if abs(lag) > LARGE_LAG_S:
-        return [Notice(Topic.STALE_INPUT, f"The satellite is {abs(lag):.0f} s off the plan. A new orbit is due.")]
+        return [catalogue.FAR_FROM_PLAN(lag_s=lag)]
     if any(notice.topic == Topic.MANOEUVRE for notice in solution.notices):
-        return [Notice(Topic.STALE_INPUT, "The plan is from before the burn. A new orbit is due.")]
+        return [catalogue.PLAN_PREDATES_BURN()]
     return []
 
 
@@ -81,33 +81,25 @@ def _session_notices(plan: Plan, lags: Sequence[Lag], as_of: Instant, *, has_his
     """A satellite that gets element sets day by day needs no session."""
     known = [lag for lag in lags if lag.end <= as_of + 5e-4 and lag.kind != LagKind.ORBIT]
     last = max((lag.end for lag in known if lag.status != Status.REJECTED), default=None)
-    notices = []
+    notices, orbit_age_days = [], (as_of - plan.epoch) / DAY
     if last is None and has_history:
-        if as_of - plan.epoch > SILENT_DAYS * DAY:
-            notices.append(Notice(Topic.STALE_INPUT, f"No new orbit for {(as_of - plan.epoch) / DAY:.1f} days."))
+        if orbit_age_days > SILENT_DAYS:
+            notices.append(catalogue.NO_NEW_ORBIT(age_days=orbit_age_days))
     elif last is None:
-        topic = Topic.STALE_INPUT if as_of - plan.epoch > SILENT_DAYS * DAY else Topic.SESSION
-        notices.append(
-            Notice(topic, "No session has been measured, so the forecast rests on the orbit and the indices.")
-        )
+        is_overdue = orbit_age_days > SILENT_DAYS
+        notices.append(catalogue.FIRST_SESSION_IS_OVERDUE() if is_overdue else catalogue.NO_SESSION_YET())
     elif as_of - last > SILENT_DAYS * DAY:
-        notices.append(Notice(Topic.STALE_INPUT, f"No usable session for {(as_of - last) / DAY:.1f} days."))
-    if rejected := [
-        lag for lag in known if lag.status == Status.REJECTED and lag.end > min(as_of - DAY, last or -np.inf)
-    ]:
-        others = f", like {len(rejected) - 1} before it" * (len(rejected) > 1)
-        notices.append(
-            Notice(Topic.SESSION, f"The session of {rejected[-1].label} was rejected{others}: {rejected[-1].reason}.")
-        )
+        notices.append(catalogue.NO_RECENT_SESSION(age_days=(as_of - last) / DAY))
+    since = min(as_of - DAY, last or -np.inf)
+    if rejected := [lag for lag in known if lag.status == Status.REJECTED and lag.end > since]:
+        latest, more = rejected[-1], len(rejected) - 1
+        notices.append(catalogue.LATEST_SESSION_REJECTED(session=latest.label, reason=latest.reason, more=more))
     return notices
 
 
 def _route_notices(stations: Sequence[Station], as_of: Instant) -> list[Notice]:
     return [
-        Notice(
-            Topic.MODEL,
-            f"The route of {station.name} ends at {brief(station.route.times[-1])}; it is taken to park there.",
-        )
+        catalogue.ROUTE_ENDS(station=station.name, end_utc=station.route.times[-1])
         for station in stations
         if station.is_moving and station.route.times[-1] < as_of + _SOON_S
     ]

@@ -13,11 +13,12 @@ from passtime.arrays import Floats, rms
 from passtime.lag.observation import Lag, Status
 from passtime.lag.screening import Screened, offsets
 from passtime.measurements.stretches import Stretch
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.orbit.earth import SPIN_RAD_S, turned
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.planning.plan import Plan
-from passtime.timescale import DAY, Instant, brief, restated
+from passtime.timescale import DAY, Instant, restated
 
 _FRESH_S = 2 * DAY
 _POOR_M = 1000.0  # across the track: any orbit may be so far off, whatever it claims
@@ -55,13 +56,13 @@ def _leaps_s(time: Instant) -> dict[str, float]:
     return {scale: float(round(time - restated(time, scale))) for scale in ("GPS", "TAI")}
 
 
-def _true_scale(ahead_s: float, time: Instant) -> tuple[str, str]:
-    """In words, and as a column's name."""
+def _scales(ahead_s: float, time: Instant) -> tuple[str, str, str]:
+    """The scale that the times are in, the one that their file states, and the column title that would be right."""
     if ahead_s < 0:
-        return "UTC, and not GPS time", "time_utc"
-    return (
-        ("GPS time, and not UTC", "time_gps") if ahead_s == _leaps_s(time)["GPS"] else ("TAI, and not UTC", "time_tai")
-    )
+        return "UTC", "GPS time", "time_utc"
+    if ahead_s == _leaps_s(time)["GPS"]:
+        return "GPS time", "UTC", "time_gps"
+    return "TAI", "UTC", "time_tai"
 
 
 def clock_notices(lags: Sequence[Lag]) -> list[Notice]:
@@ -71,14 +72,14 @@ def clock_notices(lags: Sequence[Lag]) -> list[Notice]:
         return []
     last = max(suspect, key=lambda lag: (lag.bias_s != 0, lag.end))
     ahead_s = last.terms["clock_offset_s"]
-    scale, column = _true_scale(ahead_s, last.time)
-    found = (
-        f"{last.source.rpartition(':')[0]}: the fixes up to {brief(last.end)} seem {abs(ahead_s):.0f} s "
-        f"{'late' if ahead_s > 0 else 'early'}, which is the count of leap seconds."
+    scale, stated_scale, column = _scales(ahead_s, last.time)
+    notice = catalogue.FIXES_IN_ANOTHER_TIME_SCALE(
+        file=last.source.rpartition(":")[0],
+        end_utc=last.end,
+        ahead_s=ahead_s,
+        is_corrected=last.bias_s != 0,
+        scale=scale,
+        stated_scale=stated_scale,
+        column=column,
     )
-    if last.bias_s:
-        verdict = f"Their times are probably {scale}. Their lags hold that error, and forecasts take it out. To mend it"
-    else:
-        verdict = f"They keep to the orbit's plane, so the lag is taken as real. If their times are {scale}"
-    cure = f"name their column {column}, or give its title as {column} under [columns] in passtime.toml"
-    return [Notice(Topic.CONFLICT, f"{found} {verdict}, {cure}.")]
+    return [notice]

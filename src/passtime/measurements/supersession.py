@@ -9,7 +9,8 @@ import numpy as np
 from passtime.arrays import Bools, Floats
 from passtime.measurements.sessions import GAP_S, by_pass
 from passtime.measurements.tracks import Kind, Track
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.timescale import MINUTE
 
 _FEWEST_TELLING = 3  # distinct values that are not the same by chance
@@ -101,8 +102,9 @@ def at_one_station(placed: Sequence[tuple[str, Track]]) -> tuple[list[Track], li
                     and twice.sum() > min(len(track), len(other)) / 2
                 )
             if is_copy:
-                text = f"{track.file} and {other.file} hold the same measurements. They count once, at {other.station}."
-                notices.append(Notice(Topic.SESSION, text))
+                notices.append(
+                    catalogue.DUPLICATE_MEASUREMENTS(file=track.file, other_file=other.file, station=other.station)
+                )
                 track = track[(track.times < other.times[0]) | (track.times > other.times[-1])]
         if len(track):
             kept.append((named, track))

@@ -11,7 +11,7 @@ from passtime.messages.entries import Entry
 from passtime.messages.notices import Topic
 
 # Any finding of the diagnosis may end in the explanations that fit nearly as well.
-_RIVALS = "{rivals:? It cannot yet be told from {rivals}, and the intervals allow for that.}"
+RIVALS = "{rivals:? It cannot yet be told from {rivals}, and the intervals allow for that.}"
 _NO_RIVALS = {"rivals": ""}
 _ABOUT = "about {time_utc:time} (± {time_sigma_h:.1f} h)"
 _LIKE_MORE = "{more:?, like {more} more}"
@@ -44,7 +44,7 @@ MANOEUVRE = Entry(
     "manoeuvre",
     Topic.MANOEUVRE,
     "Probable manoeuvre of " + _BURN + ". The forecast follows it, with wider intervals. Declare it in burns if you "
-    "know of it." + _RIVALS,
+    "know of it." + RIVALS,
     advice="The forecast follows it already. Declare it in `burns` if you know of it, and give a new orbit or run "
     "`passtime refine`.",
     is_event=True,
@@ -60,7 +60,7 @@ DRAG_CHANGE_OR_MANOEUVRE = Entry(
 DRAG_CHANGE = Entry(
     "drag-change",
     Topic.DRAG_CHANGE,
-    _DRAG_CHANGED + _CHECK_ATTITUDE + _RIVALS,
+    _DRAG_CHANGED + _CHECK_ATTITUDE + RIVALS,
     advice="Check the attitude, and anything that deploys. The forecast follows the new drag.",
     is_event=True,
     defaults=_NO_RIVALS,
@@ -74,7 +74,7 @@ CLOCK_IS_OFF = Entry(
     "clock-is-off",
     Topic.CONFLICT,
     "The clock of {station} is " + _CLOCK_ERROR + ". The forecast allows for it, and is in UTC. Put it right, or set "
-    "{setting} for that station." + _RIVALS,
+    "{setting} for that station." + RIVALS,
     advice=_MEND_CLOCK,
     identity=("station",),
     defaults=_NO_RIVALS,
@@ -83,7 +83,7 @@ CLOCK_HAS_STEPPED = Entry(
     "clock-has-stepped",
     Topic.CONFLICT,
     "The clock of {station} has stepped: since {time_utc:time} it is " + _CLOCK_ERROR + ". The forecast allows for "
-    "it, and is in UTC. Put it right." + _RIVALS,
+    "it, and is in UTC. Put it right." + RIVALS,
     advice=_MEND_CLOCK,
     identity=("station",),
     is_event=True,
@@ -92,11 +92,11 @@ CLOCK_HAS_STEPPED = Entry(
 FIXES_IN_ANOTHER_TIME_SCALE = Entry(
     "fixes-in-another-time-scale",
     Topic.CONFLICT,
-    "{file}: the fixes up to {end_utc:time} seem {ahead_s:abs.0f} s {ahead_s:?late|early}, which is the count of leap "
-    "seconds. {is_corrected:?Their times are probably {scale}, and not {stated_scale}. Their lags hold that error, and "
-    "forecasts take it out. To mend it|They keep to the orbit's plane, so the lag is taken as real. If their times are "
-    "{scale}, and not {stated_scale}}, name their column {column}, or give its title as {column} under [columns] in "
-    "passtime.toml.",
+    "{file}: the fixes up to {end_utc:time} seem {ahead_s:abs.0f} s {ahead_s:?late|early}, which is the count of "
+    "leap seconds. {is_corrected:?Their times are probably {scale}, and not {stated_scale}. Their lags hold that "
+    "error, and forecasts take it out. To mend it|They keep to the orbit's plane, so the lag is taken as real. If "
+    "their times are {scale}, and not {stated_scale}}, name their column {column}, or give its title as {column} under "
+    "[columns] in passtime.toml.",
     advice="On-board fixes seem to be in another time scale than their title says. Give the column the title that the "
     "warning names.",
     identity=("scale", "is_corrected"),
@@ -109,7 +109,7 @@ STATION_IS_DISPLACED = Entry(
     "station-is-displaced",
     Topic.CONFLICT,
     "The sessions of {station} agree only if it stands about {east_km:abs.0f} km {east_km:?east|west} and "
-    "{north_km:abs.0f} km {north_km:?north|south} of the position given." + _WRONG_PLACE + _RIVALS,
+    "{north_km:abs.0f} km {north_km:?north|south} of the position given." + _WRONG_PLACE + RIVALS,
     advice=_MEND_POSITION,
     identity=("station",),
     defaults=_NO_RIVALS,
@@ -117,7 +117,7 @@ STATION_IS_DISPLACED = Entry(
 STATION_IS_MISTYPED = Entry(
     "station-is-mistyped",
     Topic.CONFLICT,
-    "The sessions of {station} scatter by {sigmas:.0f} sigmas, and agree with {mistake}." + _WRONG_PLACE + _RIVALS,
+    "The sessions of {station} scatter by {sigmas:.0f} sigmas, and agree with {mistake}." + _WRONG_PLACE + RIVALS,
     advice=_MEND_POSITION,
     identity=("station", "mistake"),
     defaults=_NO_RIVALS,
@@ -127,7 +127,7 @@ SECOND_OBJECT = Entry(
     Topic.CONFLICT,
     "The sessions form two groups, {behind_s:abs.1f} s apart, so some are probably of a second object. The forecast "
     "follows the {followed} that suit the orbit better, and sets aside the {set_aside} {behind_s:?behind|ahead of} "
-    "them: {sessions}. Check which signal is yours." + _RIVALS,
+    "them: {sessions}. Check which signal is yours." + RIVALS,
     advice="Check which signal is yours, and `exclude` or `ignore` the others.",
     defaults=_NO_RIVALS,
 )
@@ -136,7 +136,7 @@ _LOOK_AT_SESSIONS = "Look at those sessions in the report. Check the clock, the 
 UNEXPLAINED_OUTLIERS = Entry(
     "unexplained-outliers",
     Topic.CONFLICT,
-    _OUTLIERS + " Nothing explains them. Check their files." + _RIVALS,
+    _OUTLIERS + " Nothing explains them. Check their files." + RIVALS,
     advice=_LOOK_AT_SESSIONS,
     defaults=_NO_RIVALS,
 )
@@ -254,8 +254,9 @@ ORBIT_FILE_REMARK = Entry(
     "orbit-file-remark",
     Topic.BAD_INPUT,
     "{file}: {remark}",
-    advice="The orbit is in use, but its reader found the fault that follows the file's name. Check the file.",
-    identity=("file",),
+    advice="The orbit is used, though its reader had to assume or omit something. It may say that *its manoeuvres are "
+    "not in the plan*, or that it *has no %c line*. Mend the file, or do as the warning says.",
+    identity=("file", "remark"),
 )
 ORBITS_OF_TWO_OBJECTS = Entry(
     "orbits-of-two-objects",
@@ -305,7 +306,7 @@ PLAN_PREDATES_BURN = Entry(
     "plan-predates-burn", Topic.STALE_INPUT, "The plan is from before the burn. A new orbit is due.", advice=_NEW_ORBIT
 )
 _POOR_ORBIT = "The orbit was probably poor from the start: "
-_FOLLOWS_SESSIONS = ". The forecast follows the sessions, with wider intervals. A new orbit is due." + _RIVALS
+_FOLLOWS_SESSIONS = ". The forecast follows the sessions, with wider intervals. A new orbit is due." + RIVALS
 _CHECK_ORBIT = "Check that it is this satellite's, and give or refine a new one."
 ORBIT_HAS_WRONG_PERIOD = Entry(
     "orbit-has-wrong-period",
@@ -349,7 +350,7 @@ FIRST_SESSION_IS_OVERDUE = Entry(
     "first-session-is-overdue",
     Topic.STALE_INPUT,
     _NO_SESSION,
-    advice="The orbit is over two days old. Record a pass, which narrows the intervals.",
+    advice="The orbit is over two days old. Record a pass, and check that files reach the inbox.",
 )
 NO_RECENT_SESSION = Entry(
     "no-recent-session",
@@ -363,7 +364,7 @@ ORBIT_DOWNLOAD_FAILED = Entry(
     "orbit-download-failed",
     Topic.STALE_INPUT,
     "{trouble}{epoch_utc:? The stored orbit stays in use: it is of {epoch_utc:time}, and {age_days:.1f} days old.}",
-    advice="See [why its download failed](orbits.md#when-a-download-fails).",
+    advice="No orbit could be downloaded. See [why its download failed](orbits.md#when-a-download-fails).",
     identity=("cause",),
     defaults={"epoch_utc": None, "age_days": None},
 )
@@ -381,7 +382,7 @@ OUTLOOK_DOWNLOAD_FAILED = Entry(
     "outlook-download-failed",
     Topic.STALE_INPUT,
     "{trouble} Without a forecast of the last {shelf_life_days:g} days, the outlook rests on statistics.",
-    advice="NOAA's forecast could not be had. The next run downloads it again.",
+    advice="NOAA's forecast could not be downloaded, and the warning says why. Check the mirror.",
     identity=("cause",),
 )
 SATNOGS_DOWNLOAD_FAILED = Entry(
@@ -450,11 +451,11 @@ SESSION_FITS_NO_CANDIDATE = Entry(
 ONE_OUTLIER = Entry(
     "one-outlier",
     Topic.SESSION,
-    "The session of {session} is set aside: it is {residual_s:+.1f} s from the others." + _RIVALS,
+    "The session of {session} is set aside: it is {residual_s:+.1f} s from the others." + RIVALS,
     advice="Nothing, if it is the only one. If the next session agrees with it, the forecast follows both.",
     defaults=_NO_RIVALS,
 )
-FEW_OUTLIERS = Entry("few-outliers", Topic.SESSION, _OUTLIERS + _RIVALS, advice=_LOOK_AT_SESSIONS, defaults=_NO_RIVALS)
+FEW_OUTLIERS = Entry("few-outliers", Topic.SESSION, _OUTLIERS + RIVALS, advice=_LOOK_AT_SESSIONS, defaults=_NO_RIVALS)
 POSSIBLE_ANOMALY = Entry(
     "possible-anomaly",
     Topic.SESSION,
@@ -465,21 +466,21 @@ _BEFORE_PLAN = "Nothing, since the plan is newer than the event."
 MANOEUVRE_BEFORE_PLAN = Entry(
     "manoeuvre-before-plan",
     Topic.SESSION,
-    "Sessions from before the plan show a break of " + _BURN + "." + _RIVALS,
+    "Sessions from before the plan show a break of " + _BURN + "." + RIVALS,
     advice=_BEFORE_PLAN,
     defaults=_NO_RIVALS,
 )
 DRAG_CHANGE_BEFORE_PLAN = Entry(
     "drag-change-before-plan",
     Topic.SESSION,
-    _DRAG_CHANGED + " That was before the plan." + _RIVALS,
+    _DRAG_CHANGED + " That was before the plan." + RIVALS,
     advice=_BEFORE_PLAN,
     defaults=_NO_RIVALS,
 )
 CLOCK_WAS_OFF = Entry(
     "clock-was-off",
     Topic.SESSION,
-    "The clock of {station} was " + _CLOCK_ERROR + ", until {end_utc:time}. The forecast allows for it." + _RIVALS,
+    "The clock of {station} was " + _CLOCK_ERROR + ", until {end_utc:time}. The forecast allows for it." + RIVALS,
     advice="Nothing, since the clock has been put right.",
     defaults=_NO_RIVALS,
 )

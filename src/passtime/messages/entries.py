@@ -42,8 +42,7 @@ class Entry:
         values = {**self.defaults, **{name: _plain(value) for name, value in given.items()}}
         if values.keys() != self.fields:
             raise TypeError(f"The notice {self.code} takes {sorted(self.fields)}, and was given {sorted(given)}.")
-        storable = {name: _finite_or_none(value) for name, value in values.items()}
-        return Notice(self.topic, fill(self.template, values), self.code, storable)
+        return Notice(self.topic, fill(self.template, values), self.code, values)
 
     def is_same_trouble(self, one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
         """Whether two notices of this code, with these values, tell of one trouble."""
@@ -61,8 +60,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if isinstance(value, str) else value
-
-
-def _finite_or_none(value: Scalar) -> Scalar:
-    """JSON has no infinity and no NaN."""
-    return None if isinstance(value, float) and not math.isfinite(value) else value

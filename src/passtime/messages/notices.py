@@ -1,6 +1,7 @@
 """Warnings that travel with a result, so that no fallback is silent. The entries of `catalogue` make them."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -41,8 +42,9 @@ class Notice:
     values: Mapping[str, Scalar] = field(default_factory=dict, compare=False)
 
     def to_row(self) -> dict[str, str]:
-        """Four strings for a table, with the values as JSON."""
-        return {"topic": self.topic.value, "text": self.text, "code": self.code, "values": json.dumps(self.values)}
+        """Four strings for a table. The values are JSON, which has null for a number that is not finite."""
+        values = {name: _finite_or_none(value) for name, value in self.values.items()}
+        return {"topic": self.topic.value, "text": self.text, "code": self.code, "values": json.dumps(values)}
 
     @classmethod
     def from_row(cls, row: Mapping[str, str]) -> Self:
@@ -52,3 +54,7 @@ class Notice:
 def by_urgency(notices: Iterable[Notice]) -> list[Notice]:
     """Each notice once, the most urgent first."""
     return sorted(dict.fromkeys(notices), key=lambda notice: list(Topic).index(notice.topic))
+
+
+def _finite_or_none(value: Scalar) -> Scalar:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,8 +4,7 @@ There is no queue. The lake keeps what each channel knows, and an alert is due f
 truth. So one that could not be delivered is sent by the next run, and one that has been is never sent again.
 """
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from passtime.messages.notices import ROUTINE
 from passtime.messages.phrases import listed
 from passtime.messages.wording import count
 from passtime.monitoring.alert_channels import CLEARED, TEST, Alert, Channel, UndeliveredError, channels
+from passtime.monitoring.conditions import Condition, has_news
 from passtime.monitoring.status import Status, status_of
 from passtime.pipeline.job import Record
 from passtime.store.lake import Lake
@@ -26,7 +26,7 @@ FAILURE, STALE = "failure", "stale"
 _FLEET = ""  # in place of a satellite's name, which cannot be empty
 _FILE = "alerts.json"
 
-Conditions = dict[str, list[str]]  # the texts that hold for a satellite, by kind
+Conditions = dict[str, list[Condition]]  # those that hold for a satellite, by the kind of their alert
 
 
 class _Told(Record):
@@ -64,7 +64,7 @@ def send_due(lake: Lake, *, is_watch: bool = False, fleet_failure: str = "") -> 
     deliveries, told = [], dict[str, _Told]()
     for channel in ways:
         known = ledger.channels.get(channel.id, _Told()).conditions
-        fleet = known.get(_FLEET, {}) if is_watch else {FAILURE: [fleet_failure]} if fleet_failure else {}
+        fleet = known.get(_FLEET, {}) if is_watch else _failure(fleet_failure, cause=fleet_failure)
         truth = {_FLEET: fleet} | {
             status.satellite: _conditions(status, may_be_stale=is_watch or STALE in known.get(status.satellite, {}))
             for status in statuses
@@ -98,29 +98,30 @@ def _ledger(lake: Lake) -> _Ledger:
     return _Ledger()
 
 
+def _failure(text: str | None, *, cause: str | None) -> Conditions:
+    """The text may give the run's date. Only another cause makes it another failure."""
+    return {FAILURE: [Condition(text=text, code=FAILURE, values={"cause": cause})]} if text else {}
+
+
 def _conditions(status: Status, *, may_be_stale: bool) -> Conditions:
-    found: Conditions = {FAILURE: [status.failure]} if status.failure else {}
+    found = _failure(status.failure, cause=(status.failure or "").split(" failed: ", 1)[-1])
     if status.run and status.is_stale and may_be_stale:
-        found[STALE] = [f"The forecast is stale: there has been none since that as of {brief(status.run.as_of)}."]
+        text = f"The forecast is stale: there has been none since that as of {brief(status.run.as_of)}."
+        found[STALE] = [Condition(text=text, code=STALE)]
     for notice in status.notices:
         if notice.topic not in ROUTINE:
-            found.setdefault(notice.topic.value, []).append(notice.text)
+            found.setdefault(notice.topic.value, []).append(Condition.of(notice))
     return found
 
 
-def _changes(name: str, known: Mapping[str, Sequence[str]], holds: Conditions, as_of_utc: str) -> Iterator[Alert]:
+def _changes(name: str, known: Conditions, holds: Conditions, as_of_utc: str) -> Iterator[Alert]:
     state = "failed" if FAILURE in holds else "stale" if STALE in holds else "attention" if holds else "ok"
-    for kind, texts in holds.items():
-        if _gist(texts) - _gist(known.get(kind, ())):
-            yield Alert(name, kind, state, as_of_utc, " ".join(texts))
+    for kind, conditions in holds.items():
+        if has_news(conditions, known.get(kind, [])):
+            yield Alert(name, kind, state, as_of_utc, " ".join(condition.text for condition in conditions))
     if over := [kind for kind in known if kind not in holds]:
         left = f"Still standing: {listed(list(holds))}." if holds else "No alert stands."
         yield Alert(name, CLEARED, state, as_of_utc, f"Cleared: {listed(over)}. {left}")
-
-
-def _gist(texts: Sequence[str]) -> set[str]:
-    """An age that has grown by a day is no news. Another cause is."""
-    return {re.sub(r"[-+]?\d[\d.,]*|s\b", "", text) for text in texts}
 
 
 def _deliver(channel: Channel, alerts: Sequence[Alert]) -> tuple[Delivery, set[Alert]]:

@@ -8,8 +8,9 @@ import astropy_iers_data
 import numpy as np
 
 from passtime.arrays import Floats
-from passtime.messages.notices import Notice, Topic
-from passtime.timescale import DAY, MJD_OF_1970, POSIX_OF_2000, Instant, brief, from_posix, leap_seconds_expire
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
+from passtime.timescale import DAY, MJD_OF_1970, POSIX_OF_2000, Instant, from_posix, leap_seconds_expire
 
 ARCSECOND = np.pi / 648_000
 
@@ -39,15 +40,10 @@ def orientation(times: Floats) -> Orientation:
 def staleness(until: Instant) -> list[Notice]:
     """One package holds both tables, so one warning speaks for them. The leap seconds usually expire months sooner."""
     end, expiry = float(daily_orientation().time[-1]), leap_seconds_expire()
-    facts = []
-    if until > expiry:
-        facts.append(
-            f"The leap-second table expires on {brief(expiry)[:10]}, and a later leap second would put times 1 s off."
+    if until <= min(end, expiry):
+        return []
+    return [
+        catalogue.EARTH_DATA_EXPIRE(
+            leap_seconds_end_utc=expiry if until > expiry else None, orientation_end_utc=end if until > end else None
         )
-    if until > end:
-        facts.append(f"The Earth-orientation data end on {brief(end)[:10]}, and their last values are held.")
-    advice = (
-        "Update the Earth-orientation and leap-second data with `uv sync --upgrade-package astropy-iers-data` or "
-        "`pip install -U astropy-iers-data`."
-    )
-    return [Notice(Topic.STALE_INPUT, " ".join([*facts, advice]))] if facts else []
+    ]

@@ -13,7 +13,8 @@ from passtime.arrays import Floats, Ints, dot
 from passtime.atmosphere import make_atmosphere
 from passtime.choices import AtmosphereName
 from passtime.errors import InputError, PasstimeError
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.orbit import analytical, numerical
 from passtime.orbit.air_drag import Drag
 from passtime.orbit.decay import Quadrature
@@ -275,32 +276,22 @@ class Plan:
         self, start: Instant, end: Instant, *, drag_matters: bool = True, drag_is_known: bool = False
     ) -> list[Notice]:
         """What to know before relying on the plan over a span. With `drag_is_known`, its own drag is not used."""
-        found = [Notice(Topic.BAD_INPUT, f"{self.orbit.file}: {remark}") for remark in self.orbit.remarks]
+        file = self.orbit.file
+        found = [catalogue.ORBIT_FILE_REMARK(file=file, remark=remark) for remark in self.orbit.remarks]
         extended = self._table is not None and (start < self._table.start or end > self._table.end)
         if self._table and extended:
-            span = f"{brief(self._table.start)} to {brief(self._table.end)}"
-            text = f"{self.orbit.file} covers only {span}, and was extended by numerical propagation."
-            found.append(Notice(Topic.MODEL, text))
+            found.append(catalogue.EPHEMERIS_EXTENDED(file=file, start_utc=self._table.start, end_utc=self._table.end))
         if not drag_is_known and (drag_matters or extended or isinstance(self.orbit, StateVector)):
             if drag_matters and abs(self.thrust_m_day) > _CLIMBING_M_DAY:
-                found.append(self._thrust_notice())
+                found.append(catalogue.THRUST_IN_ORBIT(file=file, climb_m_day=self.thrust_m_day))
             elif self.ballistic.source == BallisticSource.DEFAULT:
-                text = f"The ballistic coefficient is unknown, so {DEFAULT_BALLISTIC_M2_KG} m²/kg is a first guess."
-                found.append(Notice(Topic.MODEL, text))
+                found.append(catalogue.BALLISTIC_IS_UNKNOWN(ballistic_m2_kg=DEFAULT_BALLISTIC_M2_KG))
             if self.atmosphere.is_dynamic and not drag_matters:
                 found += self.weather.notices
                 found += self.drag.notices(np.arange(min(start, self.epoch), max(end, self.epoch) + HOUR, HOUR))
         if (down := self.reentry_before(end)) is not None:
-            found.append(Notice(Topic.DECAY, f"By the plan the satellite has decayed by about {brief(down)}."))
+            found.append(catalogue.DECAY_BY_PLAN(time_utc=down))
         return found
-
-    def _thrust_notice(self) -> Notice:
-        what = "sinks faster than drag could make it" if self.thrust_m_day < 0 else "climbs, or holds its height"
-        text = (
-            f"The satellite seems to be under thrust: by {self.orbit.file} it {what}. The forecast takes that to go "
-            "on unless the sessions show otherwise, with wider intervals. Refresh the orbit often."
-        )
-        return Notice(Topic.MODEL, text)
 
 
 def _inside(coast: Ephemeris) -> int:

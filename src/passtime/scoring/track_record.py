@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import betainc, stdtr
 
 from passtime.arrays import Z95, Floats, rms
-from passtime.messages.notices import Notice, Topic
-from passtime.messages.wording import figure
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice, Scalar
 from passtime.scoring.scorecard import TLE_NOISE_S, Entry, Rival, Truth
 from passtime.timescale import DAY
 
@@ -66,18 +66,15 @@ class Record:
     @property
     def notices(self) -> list[Notice]:
         """One at the most."""
-        faults, advice = [], []
+        losses: dict[str, Scalar] = {"rival": self.rival, "typical_s": self.typical_s, "rival_s": self.rival_typical_s}
+        coverage = {"inside": self.inside, "passes": len(self.entries)}
+        if self.is_losing and self.is_overconfident:
+            return [catalogue.LOSING_AND_OVERCONFIDENT(days=self.days, **losses, **coverage)]
         if self.is_losing:
-            own, rivals = figure(self.typical_s, 2), figure(self.rival_typical_s, 2)
-            faults.append(
-                f"passtime has been losing to the {self.rival}, with a typical error of {own} s to {rivals} s"
-            )
-            advice.append("prefer the planned times")
+            return [catalogue.LOSING(days=self.days, **losses)]
         if self.is_overconfident:
-            faults.append(f"the 95 % interval has held for only {self.inside} of {len(self.entries)} passes")
-            advice.append("allow a wider margin")
-        text = f"Over the last {self.days} days scored, {', and '.join(faults)}. For now, {' and '.join(advice)}."
-        return [Notice(Topic.MODEL, text)] * bool(faults)
+            return [catalogue.OVERCONFIDENT(days=self.days, **coverage)]
+        return []
 
 
 def _size(errors_s: Floats) -> Floats:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from passtime.arrays import Floats
-from passtime.messages.notices import Notice, Topic
-from passtime.timescale import DAY, Instant, Posix, brief, from_posix, to_posix
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
+from passtime.timescale import DAY, Instant, Posix, from_posix, to_posix
 from passtime.weather.records import IndexRecords
 from passtime.weather.series import Origin, Weather, last_observed, lay_out, with_weekly_means
 
@@ -62,11 +63,8 @@ def stale_forecasts(records: IndexRecords, as_of: Instant) -> list[Notice]:
     if not stale:
         return []
     newest = Posix(max(stale.values()))
-    text = (
-        f"NOAA's forecast of {' and '.join(stale)} is stale: the last was issued on {brief(from_posix(newest))[:10]}, "
-        f"and is {(now - newest) / DAY:.0f} days old. It is not used, and the outlook rests on statistics."
-    )
-    return [Notice(Topic.STALE_INPUT, text)]
+    indices, age_days = " and ".join(stale), (now - newest) / DAY
+    return [catalogue.OUTLOOK_IS_STALE(indices=indices, issued_utc=from_posix(newest), age_days=age_days)]
 
 
 def project_flux(past: Floats, days: int) -> Floats:

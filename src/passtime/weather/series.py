@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from passtime.arrays import Floats, Ints
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.timescale import DAY, Instant, Posix, to_posix
 from passtime.weather.kp import ap_from_kp
 from passtime.weather.records import KP_INTERVAL, IndexRecords
@@ -68,12 +69,9 @@ class Weather:
             ("Kp", self.kp_origin, 8, MODERATE_KP),
         ):
             if origin[0] == Origin.ASSUMED:
-                text = f"{name} is missing from the indices, so a constant {assumed:g} is assumed."
-                found.append(Notice(Topic.STALE_INPUT, text))
+                found.append(catalogue.INDEX_IS_MISSING(index=name, assumed=assumed))
             elif (age := today - (last_observed(origin) + 1) / per_day) > STALE_DAYS:
-                found.append(
-                    Notice(Topic.STALE_INPUT, f"The indices are stale: the last {name} is {age:.0f} days old.")
-                )
+                found.append(catalogue.INDEX_IS_STALE(index=name, age_days=age))
         return found
 
 

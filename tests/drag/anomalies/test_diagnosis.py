@@ -130,7 +130,7 @@ def test_drag_that_trebles_for_good_is_called_that_and_followed():
     known = [lag for lag in lags if lag.end < T0 + 5 * DAY]
     solution = solved(known)
     assert [notice.topic for notice in solution.notices] == [Topic.DRAG_CHANGE]
-    assert float(solution.notices[0].text.split(" times")[0].split()[-1]) == approx(3, abs=0.7)
+    assert solution.notices[0].values["factor"] == approx(3, abs=0.7)
     coming = LagObservations.of(lags[len(known) : len(known) + 2])
     assert (np.abs(solution.curve.lag(coming.time) - coming.lag_s) < 1.96 * solution.curve.sigma(coming.time)).all()
 
