@@ -1,9 +1,13 @@
-"""NMEA 0183 from the satellite's receiver. GGA or GNS gives each fix, and RMC or ZDA the date."""
+"""NMEA 0183 from the satellite's receiver. GGA or GNS gives each fix, and RMC or ZDA the date.
+
+pynmeagps checks the sentences, names their fields and converts them. Its `NMEAMessage` is not used, since converting
+every field makes a long log four times as slow to read.
+"""
 
 import math
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +20,10 @@ from passtime.timescale import DAY, MINUTE, from_posix
 
 SIGNATURE = re.compile(r"\$[A-Z]{2}(GGA|GNS|RMC|ZDA),[\d.]*,")
 # A logger may put its own time before a sentence, and a cut line runs into the next one.
-_SENTENCE = re.compile(r"(\$[A-Z]{2}(?:GGA|GNS|RMC|ZDA),[^$*\s\"]*)(?:\*([0-9A-Fa-f]{2}))?")
+_SENTENCE = re.compile(r"\$([A-Z]{2}(?:GGA|GNS|RMC|ZDA),[^$*\s\"]*)(?:\*([0-9A-Fa-f]{2}))?")
 # GGA's qualities and GNS's modes of a measured fix. The others are no fix, dead reckoning, typed in or simulated.
 _MEASURED = frozenset("12345ADPRF")
 _LEAP_SECOND = re.compile(r"235960(\.[0-9]*)?")
-_GARBLED = "sentences that are cut short or garbled are left out."
 
 
 class _Reading(NamedTuple):
@@ -35,12 +38,12 @@ class _Reading(NamedTuple):
 
 def read_nmea(text: Text) -> Contents:
     readings = []
-    for line, message in _messages(text):
+    for line, kind, fields in _sentences(text):
         try:
-            if _knows_the_time(message):
-                readings.append(_reading(text, line, message))
-        except (AttributeError, TypeError, ValueError):  # pynmeagps omits a missing field, and empties a garbled one
-            text.remark(line, _GARBLED)
+            if _knows_the_time(kind, fields):
+                readings.append(_reading(text, line, kind, fields))
+        except (KeyError, ValueError):
+            text.remark(line, "sentences that are cut short or garbled are left out.")
     lines, minute, second, day, latitude, longitude, height = np.array(readings).reshape(-1, len(_Reading._fields)).T
     position = from_geodetic(np.radians(latitude), np.radians(longitude), height)
     is_date, sound = np.isfinite(day), in_orbit(position)
@@ -58,51 +61,57 @@ def read_nmea(text: Text) -> Contents:
     return Contents(format="NMEA", tracks=tracks)
 
 
-def _messages(text: Text) -> Iterator[tuple[int, Any]]:
-    """Each sentence's line and its `NMEAMessage`. Where most have a checksum, one that lacks it was cut short."""
+def _sentences(text: Text) -> Iterator[tuple[int, str, dict[str, str]]]:
+    """Each sentence's line, type and fields. Where most have a checksum, one that lacks it was cut short."""
     import pynmeagps  # type: ignore[import-untyped]
 
-    found = [(line, *sentence) for line, content in text.lines() for sentence in _SENTENCE.findall(content)]
+    found = [(line, body, checksum) for line, row in text.lines() for body, checksum in _SENTENCE.findall(row)]
     most_have_one = sum(bool(checksum) for _, _, checksum in found) >= len(found) / 2
     for line, body, checksum in found:
-        validate = pynmeagps.VALCKSUM if checksum or most_have_one else pynmeagps.VALNONE
-        try:
-            yield line, pynmeagps.NMEAReader.parse(f"{body}*{checksum}".encode(), validate=validate)
-        except pynmeagps.NMEAParseError:
+        if (checksum or most_have_one) and checksum.upper() != pynmeagps.calc_checksum(body):
             text.remark(line, "sentences whose checksum is wrong or missing are left out.")
-        except pynmeagps.NMEATypeError:
-            text.remark(line, _GARBLED)
+            continue
+        address, *values = body.split(",")
+        kind = address[2:]  # after the talker
+        yield line, kind, dict(zip(pynmeagps.NMEA_PAYLOADS_GET[kind], values, strict=False))
 
 
-def _knows_the_time(message: Any) -> bool:
-    if not message.payload[0]:
+def _knows_the_time(kind: str, fields: dict[str, str]) -> bool:
+    if not fields["time"]:
         return False
-    if message.msgID == "RMC":
-        return bool(message.status == "A")
-    if message.msgID == "ZDA":
-        return bool(message.day)
+    if kind == "RMC":
+        return fields["status"] == "A"
+    if kind == "ZDA":
+        return bool(fields["day"].strip("0"))
     return True
 
 
-def _reading(text: Text, line: int, message: Any) -> _Reading:
-    clock = message.payload[0]  # hhmmss.ss
-    if _LEAP_SECOND.fullmatch(clock):  # which pynmeagps cannot hold
-        when = line, 23 * 60 + 59, float(clock[4:])
+def _reading(text: Text, line: int, kind: str, fields: dict[str, str]) -> _Reading:
+    """Raises KeyError or ValueError for a field that is missing or garbled."""
+    import pynmeagps
+
+    if _LEAP_SECOND.fullmatch(fields["time"]):  # which a `datetime.time` cannot hold
+        when = line, 23 * 60 + 59, float(fields["time"][4:])
+    elif clock := pynmeagps.time2utc(fields["time"]):
+        when = line, 60 * clock.hour + clock.minute, clock.second + clock.microsecond / 1e6
     else:
-        when = line, 60 * message.time.hour + message.time.minute, message.time.second + message.time.microsecond / 1e6
-    if message.msgID == "ZDA":
-        return _Reading(*when, day=day_number(message.year, message.month, message.day))
-    if message.msgID == "RMC":
-        return _Reading(*when, day=day_number(message.date.year, message.date.month, message.date.day))
-    mode = str(message.quality) if message.msgID == "GGA" else message.posMode
-    if _MEASURED.isdisjoint(mode) or message.alt == "":
-        return _Reading(*when)
-    if message.sep == "":
-        text.remark(line, "the geoid's separation is not given, so the heights are taken as above the ellipsoid.")
-    height_m = message.alt + (message.sep or 0.0)
-    if not abs(height_m) < 1e30 or message.NS not in ("N", "S") or message.EW not in ("E", "W"):
         raise ValueError
-    return _Reading(*when, latitude_deg=float(message.lat), longitude_deg=float(message.lon), height_m=height_m)
+    if kind == "ZDA":
+        return _Reading(*when, day=day_number(int(fields["year"]), int(fields["month"]), int(fields["day"])))
+    if kind == "RMC":
+        if not (date := pynmeagps.date2utc(fields["date"])):
+            raise ValueError
+        return _Reading(*when, day=day_number(date.year, date.month, date.day))
+    if _MEASURED.isdisjoint(fields["quality" if kind == "GGA" else "posMode"]) or not fields["alt"]:
+        return _Reading(*when)
+    if not fields["sep"]:
+        text.remark(line, "the geoid's separation is not given, so the heights are taken as above the ellipsoid.")
+    height_m = float(fields["alt"]) + float(fields["sep"] or 0)
+    if not abs(height_m) < 1e30:
+        raise ValueError
+    latitude_deg = float(pynmeagps.dmm2ddd(fields["lat"])) * {"N": 1, "S": -1}[fields["NS"]]
+    longitude_deg = float(pynmeagps.dmm2ddd(fields["lon"])) * {"E": 1, "W": -1}[fields["EW"]]
+    return _Reading(*when, latitude_deg=latitude_deg, longitude_deg=longitude_deg, height_m=height_m)
 
 
 def _days(clock_s: Floats, dates: Floats, trusted: Bools) -> Floats:
