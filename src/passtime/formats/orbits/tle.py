@@ -41,7 +41,7 @@ _SECOND = re.compile(
 
 
 def checksum(line: str) -> int:
-    return (sum(int(c) for c in line if c in "0123456789") + line.count("-")) % 10
+    return (sum(digit * line.count(str(digit)) for digit in range(1, 10)) + line.count("-")) % 10
 
 
 def read_tles(text: Text) -> Catalogue:
@@ -112,14 +112,15 @@ def _entries(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[str, list[tuple
     """Each name with its two lines, or with the one that there is."""
     name, entry = "", list[tuple[int, str]]()
     for line, content in lines:
-        is_second = _line_number(content) == "2" or bool(entry and re.match(r"2\s", content))
+        number = _line_number(content)
+        is_second = number == "2" or bool(entry and re.match(r"2\s", content))
         if entry and not is_second:
             yield name, entry
             name, entry = "", []
         if is_second:
             yield name, [*entry, (line, content)]
             name, entry = "", []
-        elif _line_number(content):
+        elif number:
             entry = [(line, content)]
         else:
             name = content.removeprefix("0 ").strip()
