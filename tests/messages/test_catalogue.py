@@ -87,6 +87,14 @@ def test_each_entry_is_named_after_its_code():
     assert all("time_utc" in entry.fields for entry in entries.values() if entry.is_event)
 
 
+@pytest.mark.parametrize("number", [0, 2])
+def test_every_template_can_be_filled_whichever_way_its_choices_go(number):
+    for entry in catalogue.ENTRIES.values():
+        notice = entry(**{name: "text" if f"{name}:quoted" in entry.template else number for name in entry.fields})
+        assert notice.text
+        assert not set(notice.text) & set("{|}"), entry.code
+
+
 def test_every_call_in_the_source_gives_its_entry_the_values_that_it_takes():
     """Some notices are rare, and a mistyped name should not wait for one of them to fail a run."""
     for path in ROOT.glob("src/**/*.py"):

@@ -14,7 +14,7 @@ from passtime.drag.solution import Curve, Solution
 from passtime.errors import PasstimeError
 from passtime.lag.observation import Status
 from passtime.suggestion import selection
-from passtime.suggestion.expected_sigmas import Prospect
+from passtime.suggestion.expected_sigmas import CovarianceAnalysis
 from passtime.suggestion.passes_to_track import suggest_passes
 from passtime.suggestion.precision import UNTRIED_S, expected_sigma_s
 from passtime.timescale import DAY
@@ -60,9 +60,9 @@ def week(solution, tolerance_s=np.nan, days=DAYS):
     }
 
 
-def prospect_of(solution=None, noise_s=0.2):
+def analysis_of(solution=None, noise_s=0.2):
     solution = solution or solution_of()
-    return Prospect.of(solution, week(solution), np.resize(noise_s, len(DAYS)))
+    return CovarianceAnalysis.of(solution, week(solution), np.resize(noise_s, len(DAYS)))
 
 
 def test_each_pass_learns_only_from_the_sessions_before_it():
@@ -73,19 +73,19 @@ def test_each_pass_learns_only_from_the_sessions_before_it():
         gain = np.linalg.solve(whole[np.ix_(seen, seen)] + 0.2**2 * np.eye(len(seen)), whole[seen, row])
         lead = DAYS[row] - max(DAYS[seen] + 840 / DAY, default=0)
         expected.append(np.sqrt(whole[row, row] - gain @ whole[seen, row] + guess(lead) ** 2))
-    assert prospect_of().sigma_s(tracked) == approx(expected, rel=0.01)
+    assert analysis_of().sigma_s(tracked) == approx(expected, rel=0.01)
 
 
 def test_trying_every_candidate_at_once_gives_the_same_as_one_by_one():
-    prospect, candidates = prospect_of(), np.array([0, 5, 11, 20])
-    one_by_one = [prospect.sigma_s([3, 12, each]) for each in candidates]
-    assert prospect.sigma_with_each_s([3, 12], candidates) == approx(np.array(one_by_one))
+    analysis, candidates = analysis_of(), np.array([0, 5, 11, 20])
+    one_by_one = [analysis.sigma_s([3, 12, each]) for each in candidates]
+    assert analysis.sigma_with_each_s([3, 12], candidates) == approx(np.array(one_by_one))
 
 
 def test_a_curve_that_holds_more_than_the_process_sets_the_size():
     wide = solution_of(size=3.0)
-    assert prospect_of(wide).sigma_s([]) == approx(week(wide)["sigma_s"])
-    assert prospect_of(wide).sigma_s([9]).max() > 2.5 * prospect_of().sigma_s([9]).max()
+    assert analysis_of(wide).sigma_s([]) == approx(week(wide)["sigma_s"])
+    assert analysis_of(wide).sigma_s([9]).max() > 2.5 * analysis_of().sigma_s([9]).max()
 
 
 def test_the_forecast_keeps_the_promised_sigma_once_the_passes_are_tracked():
@@ -93,7 +93,7 @@ def test_the_forecast_keeps_the_promised_sigma_once_the_passes_are_tracked():
     weather, first = with_weekly_means(world.records(), as_of), T0 + np.array([0.3, 0.6, 1]) * DAY
     before = estimate_drag(plan, lags := world.lags_at(first, [0, 0, 0], 0.1), weather, DragSettings(days=5))
     passes = week(before, days=np.array([1.0, 2.0, 3.5]))
-    promised = Prospect.of(before, passes, np.full(3, 0.1)).sigma_s([0, 1])[2]
+    promised = CovarianceAnalysis.of(before, passes, np.full(3, 0.1)).sigma_s([0, 1])[2]
 
     times = passes["culmination_utc"]
     lags += world.lags_at(times[:2], before.curve.lag(times[:2]), 0.1)
@@ -104,10 +104,10 @@ def test_the_forecast_keeps_the_promised_sigma_once_the_passes_are_tracked():
 
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_the_search_does_as_well_as_trying_every_choice(count):
-    prospect = prospect_of(noise_s=[0.1, 2.0, 0.3, 0.8])
-    least = min(prospect.sigma_s(each).max() for each in combinations(range(len(prospect)), count))
-    assert len(set(tracked := selection.best(prospect, count))) == count
-    assert prospect.sigma_s(tracked).max() == approx(least, rel=0.02)
+    analysis = analysis_of(noise_s=[0.1, 2.0, 0.3, 0.8])
+    least = min(analysis.sigma_s(each).max() for each in combinations(range(len(analysis)), count))
+    assert len(set(tracked := selection.best(analysis, count))) == count
+    assert analysis.sigma_s(tracked).max() == approx(least, rel=0.02)
 
 
 def test_the_fewest_passes_that_keep_the_tolerance_are_suggested():

@@ -9,7 +9,7 @@ from passtime import limits
 from passtime.arrays import Z95, Floats, Ints
 from passtime.choices import Method, Solver
 from passtime.drag.air.density_observation import DensityObservation
-from passtime.drag.air.shared_density import SILENT_AFTER_S, inform, sound
+from passtime.drag.air.shared_density import SILENT_AFTER_S, observe_density, with_neighbours
 from passtime.drag.anomalies.diagnosis import Diagnosis
 from passtime.drag.anomalies.findings import findings
 from passtime.drag.bayes import Posterior, infer
@@ -81,7 +81,7 @@ def estimate_drag(
     declared, about_burns = burns_to_expect(settings.burns, drift)
     diagnosis, (alone, *rivals) = infer(drift, prior, observed, declared, stations or {})
     air = [each for each in air if each.as_of <= as_of + 5e-4 and settings.method == "bayes" and not drift.course]
-    posterior, *rivals = (inform(each, air) for each in (alone, *rivals))
+    posterior, *rivals = (with_neighbours(each, air) for each in (alone, *rivals))
 
     rows = slice(drift.along.zero % _CURVE_STRIDE, None, _CURVE_STRIDE)
     times, believed = drift.times[rows], posterior.observed
@@ -93,7 +93,8 @@ def estimate_drag(
         sigma = np.hypot(sigma, drift.history.risk_of_burns_s(unseen_days) / Z95)
     is_sound = not diagnosis.best.names and last_seen >= as_of - SILENT_AFTER_S
     found = _found_by_bayes(posterior, settings, diagnosis)
-    found = replace(found, neighbours=len(air), density_observation=sound(alone) if is_sound and not air else None)
+    observation = observe_density(alone) if is_sound and not air else None
+    found = replace(found, neighbours=len(air), density_observation=observation)
     drag = drift.drag
     if settings.method != "bayes":
         unburnt = replace(believed, lag_s=believed.lag_s - posterior.burn_lag(believed.time))

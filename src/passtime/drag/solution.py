@@ -75,7 +75,7 @@ class Solution:
     converged: bool
     at_bound: bool
     regime: str = Regime.UNKNOWN
-    neighbours: int = 0  # whose soundings of the air it used
+    neighbours: int = 0  # whose density observations it used
     density_observation: DensityObservation | None = None  # its own, if its evidence is fresh and nothing is amiss
     set_aside: Sequence[str] = ()
     burns: Sequence[Burn] = ()

@@ -56,16 +56,16 @@ def corrected_passes(plan: Plan, solution: Solution, stations: Sequence[Station]
     planned_aos, planned = _as_planned(plan, stations, passes, passes.culmination - lag)
     revolution, node = plan.revolutions(planned)
 
-    # A lag moves an event by a little more or less than itself, and by much more at the edge of a grazing pass.
+    # Each gain is d(time of the event)/d(lag), by central differences. It is near 1, but large for a grazing pass.
     sky, index = Sky(path, stations), passes.station
-    bend = sky.climb(passes.culmination + 0.5, index) - sky.climb(passes.culmination - 0.5, index)
+    curvature = sky.climb(passes.culmination + 0.5, index) - sky.climb(passes.culmination - 0.5, index)
     culmination_gain = np.abs(
-        (sky.climb(passes.culmination, index, -0.5) - sky.climb(passes.culmination, index, 0.5)) / bend
+        (sky.climb(passes.culmination, index, -0.5) - sky.climb(passes.culmination, index, 0.5)) / curvature
     )
     rise = np.maximum(sky.climb(passes.aos, index), 1e-9)
     aos_gain = np.abs(sky.height(passes.aos, index, -0.5) - sky.height(passes.aos, index, 0.5)) / rise
     distance, slew = _at_passes(sky, passes)
-    # A satellite that is further off in time is also further off in height.
+    # An error of position moves the AOS too: the plan's own, and the error of height that goes with one of lag.
     off_m = np.hypot(
         0.3 * np.array([plan.position_sigma_m(time) for time in passes.aos]),
         1e4 * sigma / np.maximum((passes.aos - start) / 3000, 30),

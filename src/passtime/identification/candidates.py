@@ -1,4 +1,4 @@
-"""The objects of a catalogue that a satellite might be, and quick ways to pass over those that it cannot."""
+"""The objects of a catalogue that a satellite might be, and quick screens that rule out most of the others."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -33,7 +33,7 @@ class Candidate:
         return f"{number} ({name})" if number and name else str(number or name or f"line {self.sets[-1].line}")
 
     def nearest(self, times: Floats) -> Ints:
-        """Which set speaks for each time."""
+        """The index of the set whose epoch is nearest to each time."""
         return nearest(np.array([each.epoch for each in self.sets]), times)
 
     def at(self, time: Instant) -> Elements:
@@ -112,23 +112,27 @@ def neighbours(own: Sequence[Orbit], orbits: Iterable[Orbit]) -> list[Elements]:
 
 
 def _plane(sets: Sequence[Elements]) -> Floats:
+    """Three rows: the epochs, the mean motions and the ascending nodes."""
     return np.array([(each.epoch, each.mean_motion_rev_day, each.node_deg) for each in sets]).T
 
 
-class Prospects(NamedTuple):
+class Visibility(NamedTuple):
     """Each has a row for each candidate, and a column for each place and time."""
 
-    in_view: Bools  # with some lag that its age permits
-    early_s: Floats  # how long ago it was abreast of the place
+    in_view: Bools  # above the horizon, for some lag that is plausible at its age
+    early_s: Floats  # the time since its closest approach to the place
     age_days: Floats
     geometry_m: Floats  # two candidates that agree in these three figures give the place the same pass
 
 
-def prospects(candidates: Sequence[Candidate], times: Floats, places: Floats) -> Prospects:
+def prospects(candidates: Sequence[Candidate], times: Floats, places: Floats) -> Visibility:
     """Whether each candidate could have been over each Earth-fixed place at its time. It costs one call of SGP4."""
     sets, rows = list[Elements](), []
     for each in candidates:
-        used, which = ([0], [0] * len(times)) if len(each.sets) == 1 else np.unique(each.nearest(times), False, True)
+        if len(each.sets) == 1:  # most candidates, and much the quicker
+            used, which = np.zeros(1, dtype=int), np.zeros(len(times), dtype=int)
+        else:
+            used, which = np.unique(each.nearest(times), return_inverse=True)
         rows.append(np.add(which, len(sets)))
         sets += [each.sets[at] for at in used]
     days, chosen = to_posix(times) / DAY, (np.array(rows), np.arange(len(times)))
@@ -143,4 +147,6 @@ def prospects(candidates: Sequence[Candidate], times: Floats, places: Floats) ->
     horizon = np.arccos(np.minimum(RADIUS_M / radius, 1)) + _BEYOND_THE_HORIZON_RAD
     age = (times - np.array([each.epoch for each in sets])[chosen[0]]) / DAY
     in_view = (np.abs(aside) < horizon) & (np.abs(early_s) < horizon / motion + 300 + 60 * age**2)
-    return Prospects(in_view, early_s, age, np.stack([aside * radius, radius, normal[..., 2] * RADIUS_M / 10], axis=-1))
+    return Visibility(
+        in_view, early_s, age, np.stack([aside * radius, radius, normal[..., 2] * RADIUS_M / 10], axis=-1)
+    )

@@ -1,7 +1,13 @@
-"""A session made ready to be held against many orbits.
+"""A session reduced to normal points, so that it can be compared with many orbits.
 
-It is screened and weighed once, against any orbit that is near the truth, and boiled down to a few normal points. Every
-orbit then meets the same points with the same weights, so that their likelihoods can be compared.
+It is screened and weighted once, against any orbit that is near the truth. Every candidate orbit is then compared with
+the same points under the same weights, so that their likelihoods are comparable. The comparison is linear in six errors
+of the pass,
+
+    r = J e + n,    n ~ N(0, I),
+
+where r holds the whitened residuals. The errors e are the lag in seconds, the radial and cross-track offsets in metres,
+and the rates of the radial, cross-track and along-track offsets in metres per radian of flight.
 """
 
 from collections.abc import Callable, Sequence
@@ -33,40 +39,44 @@ from passtime.timescale import MINUTE, Instant
 
 REACH_S = 30 * MINUTE  # of the path around a session
 _NORMAL_POINTS = 30
-_MODEL_ERROR = {"doppler": 0.3, "range": 20.0, "angles": 0.003}  # of a normal point, that no displacement of SGP4 mends
+_MODEL_ERROR = {"doppler": 0.3, "range": 20.0, "angles": 0.003}  # of a normal point, beyond the six errors
 _FIX_MODEL_ERROR_M, _FIXES_WITHIN_S = 100.0, 2 * MINUTE
-# The six ways in which a pass may be off: its lag in seconds; its height and its distance across the track in metres;
-# and in metres per radian of flight, the rates of those two and of its distance along the track.
-_NUDGES = np.array([0.02, *[10.0] * 5])
-FREE = np.array([300.0, *[2e4] * 5])  # one sigma of each, for an orbit that is only somewhere near
-_SETTLED_S, _LONGEST_STEP_S = 0.05, 60.0
+_STEPS = np.array([0.02, *[10.0] * 5])  # of each of the six errors, for the Jacobian by finite differences
+LOOSE_SIGMAS = np.array([300.0, *[2e4] * 5])  # a prior on them that hardly constrains the orbit
+_CONVERGED_S, _LONGEST_STEP_S = 0.05, 60.0
 
 Misfit = Callable[[Ephemeris, float], Floats]  # of a path with a lag: measured minus predicted, in sigmas
 
 
 class Comparison(NamedTuple):
-    """A session against an orbit with a lag: `misses` is `slopes` times the six errors that remain, plus unit noise."""
+    """A session against an orbit, linearised about a lag: r = J e + n, projected on the columns of J."""
 
     lag_s: float
-    misses: Floats
-    slopes: Floats
-    unexplained: float = 0.0  # the squares that those errors cannot account for
+    residuals: Floats
+    jacobian: Floats
+    unexplained: float = 0.0  # the sum of the squared residuals that the projection leaves out
 
     def solved(self, sigmas: Floats) -> tuple[float, float, float]:
-        """With errors of these sizes: the best lag, its variance, and the logarithm of the evidence."""
-        axes, sizes, turn = np.linalg.svd(self.slopes * sigmas, full_matrices=False)
-        misses, widening = self.misses @ axes, 1 + sizes**2
-        step = sigmas[0] * turn[:, 0] @ (sizes * misses / widening)
-        variance = sigmas[0] ** 2 * (1 - turn[:, 0] ** 2 @ (sizes**2 / widening))
-        return self.lag_s + step, variance, -0.5 * (self.unexplained + np.sum(misses**2 / widening + np.log(widening)))
+        """Under a prior with these sigmas: the posterior lag, its variance, and the log marginal likelihood."""
+        axes, sizes, right = np.linalg.svd(self.jacobian * sigmas, full_matrices=False)
+        residuals, widening = self.residuals @ axes, 1 + sizes**2
+        step = sigmas[0] * right[:, 0] @ (sizes * residuals / widening)
+        variance = sigmas[0] ** 2 * (1 - right[:, 0] ** 2 @ (sizes**2 / widening))
+        return (
+            self.lag_s + step,
+            variance,
+            -0.5 * (self.unexplained + np.sum(residuals**2 / widening + np.log(widening))),
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Sighting:
+    """One session's normal points, as a function that gives their residuals against any orbit."""
+
     time: Instant
     station: str
     label: str
-    path: Ephemeris  # that of the orbit which it was weighed against, with its lag taken out
+    path: Ephemeris  # the reference orbit, moved by the session's lag
     misfit: Misfit
 
     @cached_property
@@ -80,31 +90,32 @@ class Sighting:
 
     @cached_property
     def _basis(self) -> tuple[Floats, Floats]:
+        """The QR factors of the Jacobian."""
         base = self.misfit(self.path, 0.0)
-        changes = [base - self.misfit(path, offset.lag_s) for path, offset, _ in _nudged(self.path, self.time)]
-        return np.linalg.qr(np.column_stack(changes) / _NUDGES)
+        changes = [base - self.misfit(path, offset.lag_s) for path, offset, _ in _perturbed(self.path, self.time)]
+        return np.linalg.qr(np.column_stack(changes) / _STEPS)
 
     def at(self, path: Ephemeris, lag_s: float) -> Comparison | None:
         if not np.isfinite(misfit := self.misfit(path, lag_s)).all():
             return None
-        axes, slopes = self._basis
-        misses = misfit @ axes
-        return Comparison(lag_s, misses, slopes, float(np.sum((misfit - axes @ misses) ** 2)))
+        axes, jacobian = self._basis
+        residuals = misfit @ axes
+        return Comparison(lag_s, residuals, jacobian, float(np.sum((misfit - axes @ residuals) ** 2)))
 
     def against(self, path: Ephemeris, lag_s: float) -> Comparison | None:
-        """About the lag that fits best, which is sought from `lag_s`. None if the orbit gives no such pass."""
+        """Linearised about the best lag, found by Gauss-Newton from `lag_s`. None if the orbit gives no such pass."""
         for _ in range(5):
             found = self.at(path, lag_s)
-            if found is None or abs(step := found.solved(FREE)[0] - lag_s) < _SETTLED_S:
+            if found is None or abs(step := found.solved(LOOSE_SIGMAS)[0] - lag_s) < _CONVERGED_S:
                 break
             lag_s += float(np.clip(step, -_LONGEST_STEP_S, _LONGEST_STEP_S))
         return found
 
     @cached_property
-    def log_stray(self) -> float:
-        """The evidence that it is of some object whose orbit is not known."""
+    def log_outlier(self) -> float:
+        """The log marginal likelihood if the session is of some other object, whose orbit is unknown."""
         found = self.at(self.path, 0.0)
-        return 0.0 if found is None else found.solved(FREE)[2]
+        return 0.0 if found is None else found.solved(LOOSE_SIGMAS)[2]
 
 
 def sight(session: Session | Stretch, lag: Lag, path: Ephemeris, settings: FitSettings) -> Sighting:
@@ -130,7 +141,7 @@ def sight(session: Session | Stretch, lag: Lag, path: Ephemeris, settings: FitSe
 
 
 def mismatch(session: Session | Stretch, path: Ephemeris | None, settings: FitSettings) -> float:
-    """How unlike the session the path's pass is, at a glance and whatever the lag. Marks are like any pass."""
+    """A rough misfit of the path to the session, at the best lag. It is 0 for marks, which fit any pass."""
     if path is None:
         return np.inf
     if isinstance(session, Stretch):
@@ -149,20 +160,22 @@ def _channels(session: Session, path: Ephemeris, settings: FitSettings) -> list[
     return [channel for channel in channels if channel.possible.sum() >= FEWEST_POINTS]
 
 
-def _nudged(path: Ephemeris, time: Instant) -> Sequence[tuple[Ephemeris, Offset, float]]:
+def _perturbed(path: Ephemeris, time: Instant) -> Sequence[tuple[Ephemeris, Offset, float]]:
     position, inertial = path.position_m, path.velocity_m_s + spin_velocity(path.position_m)
     up, along, normal = unit(position), unit(inertial), unit(cross(position, inertial))
     flown = ((path.times - time) * norm(inertial) / norm(position))[:, None]
-    shifts = zip((up, normal, up * flown, normal * flown, along * flown), _NUDGES[1:], strict=True)
+    shifts = zip((up, normal, up * flown, normal * flown, along * flown), _STEPS[1:], strict=True)
     moved = [(replace(path, position_m=position + by * shift), Offset(), by) for shift, by in shifts]
-    return [(path, Offset(_NUDGES[0]), _NUDGES[0]), *moved]
+    return [(path, Offset(_STEPS[0]), _STEPS[0]), *moved]
 
 
 def _of_tracking(session: Session, path: Ephemeris, time: Instant, settings: FitSettings) -> list[Misfit]:
     """Empty if only a mark gave the session its lag."""
     with suppress(UnfitError):
         channels, station = _channels(session, path, settings), session.station
-        fits = fit_channels(channels, station, path, Offset(), _nudged(path, time), FREE, settings.screen_sigmas)
+        fits = fit_channels(
+            channels, station, path, Offset(), _perturbed(path, time), LOOSE_SIGMAS, settings.screen_sigmas
+        )
         return [_of_channel(fitted, station, path) for fitted in fits]
     return []
 
@@ -179,7 +192,7 @@ def _of_channel(fitted: Fitted, station: Station, path: Ephemeris) -> Misfit:
     times = kept[0] + binned(kept - kept[0])
     residual = difference(kind, channel.values[fit.kept], predict(kind, link, kept, station, path, Offset()))
     measured = predict(kind, link, times, station, path, Offset()) + binned(residual)
-    # What a bias, or an oscillator's drift and wander, could have caused counts for that much less.
+    # The whitening marginalises the track's own errors: its bias, and its oscillator's drift and random walk.
     weights = (fit.variance / counts + _MODEL_ERROR[kind.use or ""] ** 2) ** -0.5
     axes, sizes, _ = np.linalg.svd(weights[:, None] * binned(fit.own_errors[fit.kept]), full_matrices=False)
     whitening = (np.eye(len(times)) - axes * (1 - (1 + sizes**2) ** -0.5) @ axes.T) * weights
@@ -192,7 +205,7 @@ def _of_channel(fitted: Fitted, station: Station, path: Ephemeris) -> Misfit:
 
 
 def _of_fixes(stretch: Stretch, lag: Lag, path: Ephemeris, settings: FitSettings) -> Misfit:
-    """Only those near the middle count, since over a longer arc an orbit's errors are no straight lines."""
+    """Only the fixes near the middle are used, since over a longer arc an orbit's errors are not linear in time."""
     found = screen(stretch, path, settings)
     apart_s = np.abs(stretch.times[found.good] - lag.time)
     rows = found.good[apart_s <= apart_s.min() + _FIXES_WITHIN_S]

@@ -34,28 +34,28 @@ def ranking_table(ranked: Sequence[Ranked]) -> pd.DataFrame:
 
 
 def ranking_in_words(ranked: Sequence[Ranked]) -> str:
-    best, none = ranked[0], probability_in_words(_none(ranked))
+    best, none = ranked[0], probability_in_words(_probability_of_none(ranked))
     outcome = f"{best.candidate.label} is a match" if best.verdict == "match" else "There is no match"
     return f"{outcome}. The probability that the satellite is not among the candidates is {none}."
 
 
 def doubts(ranked: Sequence[Ranked], stations: Sequence[Station], start: Instant, days: float) -> list[Notice]:
     """Why there is no match and what would bring one, or what a match leaves unexplained."""
-    best, trial = ranked[0], ranked[0].trial
-    if trial is None or _none(ranked) > 1 - _LIKELY:
+    best, hypothesis = ranked[0], ranked[0].hypothesis
+    if hypothesis is None or _probability_of_none(ranked) > 1 - _LIKELY:
         return [catalogue.NO_CANDIDATE_FITS()]
     notices, label = [], best.candidate.label
-    if unfitted := [each.label for each, fits in zip(trial.sightings, best.explains, strict=True) if not fits]:
+    if unfitted := [each.label for each, fits in zip(hypothesis.sightings, best.explains, strict=True) if not fits]:
         more = len(unfitted) - 1
         notices.append(catalogue.SESSION_OF_ANOTHER_OBJECT(session=unfitted[0], candidate=label, more=more))
     if best.verdict == "match":
         return notices
     close = [each for each in ranked[1:] if each.probability * _CLEARLY_BETTER * 2 > best.probability]
-    rivals = [each.trial for each in close[:_MOST_NAMED] if each.trial]
+    rivals = [each.hypothesis for each in close[:_MOST_NAMED] if each.hypothesis]
     others = [_listed([each.candidate for each in close])] if close else []
-    if not close or _none(ranked) > _LIKELY:
+    if not close or _probability_of_none(ranked) > _LIKELY:
         others.append("a neighbour that is not among the candidates")
-    found = separating_pass(trial, rivals, stations, start, days)
+    found = separating_pass(hypothesis, rivals, stations, start, days)
     return [_ambiguity(label, ", or from ".join(others), found, days, has_rivals=bool(rivals)), *notices]
 
 
@@ -71,11 +71,13 @@ def _ambiguity(candidate: str, others: str, found: Separation | None, days: floa
     }
     if not has_rivals:
         return catalogue.AMBIGUOUS_WITH_NO_RIVAL(**values)
-    if not found.settles:
+    if not found.rules_out:
         return catalogue.AMBIGUOUS_FOR_DAYS(**values, days=days, apart_s=found.apart_s)
-    values["separated"] = _listed(found.settles)
+    values["separated"] = _listed(found.rules_out)
     if found.means == Means.NEW_ELEMENTS:
-        return catalogue.AMBIGUOUS_UNTIL_NEW_ELEMENTS(**values, apart_s=found.apart_s, is_least=len(found.settles) > 1)
+        return catalogue.AMBIGUOUS_UNTIL_NEW_ELEMENTS(
+            **values, apart_s=found.apart_s, is_least=len(found.rules_out) > 1
+        )
     return catalogue.AMBIGUOUS_UNTIL_A_PASS(**values, needs_every_pass=found.means == Means.EVERY_PASS)
 
 
@@ -92,7 +94,7 @@ def better_than(own: Candidate, ranked: Sequence[Ranked]) -> list[Notice]:
     return [notice]
 
 
-def _none(ranked: Sequence[Ranked]) -> float:
+def _probability_of_none(ranked: Sequence[Ranked]) -> float:
     return 1 - sum(each.probability for each in ranked)
 
 

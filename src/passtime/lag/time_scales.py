@@ -27,10 +27,11 @@ _POOR_M = 1000.0  # across the track: any orbit may be so far off, whatever it c
 class Slip(NamedTuple):
     ahead_s: float  # the leap seconds by which the times seem to be ahead, or 0
     bias_s: float  # what that adds to the lag. It is 0 if the lag is real after all
-    offset_m: Floats  # of the sound fixes, at their true times
+    offset_m: Floats  # of the fixes that were kept, at their true times
 
 
 def find_slip(stretch: Stretch, found: Screened, plan: Plan, path: Ephemeris) -> Slip:
+    """Try each offset between the time scales. One is accepted if it removes the cross-track error or the lag."""
     times, position = stretch.times[found.good], stretch.position_m[found.good]
     lag_s, offset_m = float(found.lag_s[found.kept].mean()), found.offset_m[found.kept]
     age_s, leaps = abs(times[0] - plan.epoch), _leaps_s(times[0])
@@ -41,10 +42,12 @@ def find_slip(stretch: Stretch, found: Screened, plan: Plan, path: Ephemeris) ->
         # Turning the fixes undoes what the slip did to the Earth, and leaves all of it in the lag.
         turned_lag_s, true_m, _ = offsets(times, turned(position, np.array(SPIN_RAD_S * ahead_s)), path)
         true_lag_s, left_m = float(turned_lag_s.mean()) - ahead_s, rms(true_m[:, 2])
-        drag_allows = abs(true_lag_s) < 3 + 30 * (age_s / DAY) ** 2
-        plane_shows = drag_allows and 4 * left_m < across_m and left_m < max(usual_m, _POOR_M) and across_m > usual_m
+        is_plausible = abs(true_lag_s) < 3 + 30 * (age_s / DAY) ** 2
+        plane_confirms = (
+            is_plausible and 4 * left_m < across_m and left_m < max(usual_m, _POOR_M) and across_m > usual_m
+        )
         plane_refutes = left_m > max(usual_m, 2 * across_m)
-        if plane_shows or (abs(true_lag_s) < fresh_s and not plane_refutes):
+        if plane_confirms or (abs(true_lag_s) < fresh_s and not plane_refutes):
             return Slip(ahead_s, lag_s - true_lag_s, true_m)
         if abs(lag_s - ahead_s) < fresh_s and age_s < DAY:
             return Slip(ahead_s, 0.0, offset_m)

@@ -1,4 +1,4 @@
-"""Data supersede by row. A new version of a file takes away from the older ones only what it contradicts."""
+"""A new version of a file replaces only those rows of the older versions that it contradicts."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ from passtime.messages import catalogue
 from passtime.messages.notices import Notice
 from passtime.timescale import MINUTE
 
-_FEWEST_TELLING = 3  # distinct values that are not the same by chance
+_FEWEST_DISTINCT = 3  # so many distinct values do not agree by chance
 _ZONE_STEP_MS = int(15 * MINUTE * 1000)
 
 
@@ -31,25 +31,25 @@ def standing(versions: Sequence[Sequence[Track]]) -> list[list[Track]]:
 def uncontradicted(old: Sequence[Track], new: Sequence[Track]) -> list[Track]:
     """The rows of a file's old version that the new one leaves in force.
 
-    The new version speaks for the time from its first row to its last. Outside that it contradicts a pass that it
-    tells otherwise, and the same values at other times, as when a clock is put right.
+    The new version replaces every row between its first time and its last. Outside that span it also replaces the rest
+    of a pass whose values it has changed, and a pass whose values it gives at other times, as when a clock is mended.
     """
     start, end = min(track.times.min() for track in new), max(track.times.max() for track in new)
     left = []
     for track in old:
         same_kind = [other for other in new if other.kind == track.kind]
-        is_spoken_for = any(other.station == track.station for other in new)
+        has_same_station = any(other.station == track.station for other in new)
         margin = GAP_S if track.kind == Kind.MARK else 5e-4  # a pass has one culmination
-        gone = is_spoken_for & (track.times >= start - margin) & (track.times <= end + margin)
+        replaced = has_same_station & (track.times >= start - margin) & (track.times <= end + margin)
         if track.kind == Kind.MARK:
-            gone |= _marks_mended(track, same_kind)
+            replaced |= _edited_marks(track, same_kind)
         else:
             for rows in by_pass(track.times):
-                restated = track[rows[gone[rows]]]
-                is_told_otherwise = len(restated) > 0 and _shared(restated, same_kind).mean() < 0.5
-                gone[rows] |= is_told_otherwise or _is_retimed(track[np.sort(rows)], same_kind)
-        if not gone.all():
-            left.append(track[~gone])
+                restated = track[rows[replaced[rows]]]
+                is_changed = len(restated) > 0 and _shared(restated, same_kind).mean() < 0.5
+                replaced[rows] |= is_changed or _is_retimed(track[np.sort(rows)], same_kind)
+        if not replaced.all():
+            left.append(track[~replaced])
     return left
 
 
@@ -65,19 +65,22 @@ def _rows(track: Track) -> Floats:
 
 def _is_retimed(one_pass: Track, others: Iterable[Track]) -> bool:
     values = one_pass.values.tobytes()
-    return len(np.unique(one_pass.values)) >= _FEWEST_TELLING and any(values in o.values.tobytes() for o in others)
+    return len(np.unique(one_pass.values)) >= _FEWEST_DISTINCT and any(values in o.values.tobytes() for o in others)
 
 
-def _marks_mended(old: Track, others: Iterable[Track]) -> Bools:
-    """A mark has no value to be known by. Its line tells, if the list has not rolled on or has all changed zone."""
-    gone = np.zeros(len(old), dtype=bool)
+def _edited_marks(old: Track, others: Iterable[Track]) -> Bools:
+    """Which old marks the new version has edited. A mark has only a time, so marks are matched by their line.
+
+    That holds if some mark is unchanged on its line, or if all have moved by one offset of a time zone.
+    """
+    replaced = np.zeros(len(old), dtype=bool)
     for new in others:
         _, own, theirs = np.intersect1d(old.lines, new.lines, return_indices=True)
         moved_ms = np.round((new.times[theirs] - old.times[own]) * 1000)
         is_in_place = (moved_ms == 0).any()
         is_rezoned = len(set(moved_ms)) == 1 and moved_ms[0] % _ZONE_STEP_MS == 0 and abs(moved_ms[0]) <= 14 * 3.6e6
-        gone[own] |= is_in_place or is_rezoned
-    return gone
+        replaced[own] |= is_in_place or is_rezoned
+    return replaced
 
 
 def at_one_station(placed: Sequence[tuple[str, Track]]) -> tuple[list[Track], list[Notice]]:
@@ -98,7 +101,7 @@ def at_one_station(placed: Sequence[tuple[str, Track]]) -> tuple[list[Track], li
                 is_copy = twice.any() and PurePosixPath(track.file).name == PurePosixPath(other.file).name
             else:
                 is_copy = (
-                    len(np.unique(track.values[twice])) >= _FEWEST_TELLING
+                    len(np.unique(track.values[twice])) >= _FEWEST_DISTINCT
                     and twice.sum() > min(len(track), len(other)) / 2
                 )
             if is_copy:

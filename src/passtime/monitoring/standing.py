@@ -21,7 +21,7 @@ MOST_TURNS = 16
 
 @dataclass(frozen=True, kw_only=True)
 class Standing:
-    """`lake.status` decides all of this."""
+    """A satellite's state, as `status` decides it."""
 
     state: str
     at: Instant  # when the page is made

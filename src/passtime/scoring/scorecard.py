@@ -22,12 +22,14 @@ from passtime.timescale import DAY, HOUR, Instant
 SAME_PASS_S = HOUR / 2
 TLE_NOISE_S = 0.05  # of a TLE just before its epoch, against another TLE
 _TLE_ERROR_S = 0.15  # and against the real satellite, which another kind of orbit follows more closely
-_LEAST_LEAD_S = 12 * HOUR  # any sooner, the TLE that judges a pass is little more than the TLE that foretold it
+_LEAST_LEAD_S = 12 * HOUR  # at a shorter lead, the TLE that scores a pass is nearly the one that forecast it
 _TLE_WITHIN_S = 12 * HOUR
 _OPEN_S, _KEPT_S, _MOST_KEPT = 3 * DAY, 30 * DAY, 500
 
 
 class Truth(StrEnum):
+    """What gave the real time of a pass."""
+
     NONE_YET = ""
     SESSION = "session"
     TLE = "TLE"
@@ -41,9 +43,9 @@ class Rival(StrEnum):
 
 
 class Entry(NamedTuple):
-    """Errors are of the culmination, which means the same under any plan, as a lag does not.
+    """One pass. Its errors are of the time of culmination, since a lag changes its meaning with the plan.
 
-    While it is open, the forecast's own culmination stands in for the real one.
+    While the entry is open, the forecast's own culmination stands in for the real one.
     """
 
     station: str
@@ -72,7 +74,7 @@ class Scorecard(NamedTuple):
 
 
 def entries_of(passes: Mapping[str, Any], rival: str, as_of: Instant) -> list[Entry]:
-    """Those passes of an earlier forecast for which one as of now would come too late."""
+    """Open entries for the passes of an earlier forecast that are past, or less than half a day after `as_of`."""
     names = ("station", "culmination_utc", "as_of_utc", "sigma_s", "planned_culmination_utc")
     return [
         Entry(station, time, issued, 0.0, sigma_s, planned - time, str(Truth.NONE_YET), rival)
@@ -82,7 +84,7 @@ def entries_of(passes: Mapping[str, Any], rival: str, as_of: Instant) -> list[En
 
 
 def merged(parts: Sequence[Sequence[Entry]], moved: Collection[str] = ()) -> list[Entry]:
-    """Each pass as the first part that has it gives it. A forecast for a station that has since moved says nothing."""
+    """One entry for each pass, from the first part that has it. Open entries of `moved` stations are dropped."""
     found = list[Entry]()
     for part in parts:
         stations, times = np.array([e.station for e in found], dtype=str), np.array([e.culmination_utc for e in found])
@@ -97,7 +99,7 @@ def settle(
     stations: Mapping[str, Station],
     as_of: Instant,
 ) -> Scorecard:
-    """By the sessions first. A TLE is one opinion of a revolution, however many stations see that."""
+    """Close the open entries by sessions, or else by the next TLE. A TLE scores only one pass of a revolution."""
     card = _by_sessions(entries, lags)
     sets = sorted((o for o in orbits if isinstance(o, Elements) and not o.is_export), key=lambda o: o.epoch)
     sets = [each for each in sets if each.catalogue_number == sets[-1].catalogue_number]
@@ -132,8 +134,8 @@ def _by_sessions(entries: Sequence[Entry], lags: Sequence[Lag]) -> list[Entry]:
         own = [sessions[row] for row in rows]
         if entry.truth and own and all(lag.status == Status.REJECTED for lag in own):
             continue
-        sound = [lag for lag in own if lag.status == Status.OK and lag.start > entry.forecast_as_of_utc]
-        lag = min((lag for lag in sound if np.isfinite(lag.culmination)), key=lambda lag: lag.sigma_s, default=None)
+        usable = [lag for lag in own if lag.status == Status.OK and lag.start > entry.forecast_as_of_utc]
+        lag = min((lag for lag in usable if np.isfinite(lag.culmination)), key=lambda lag: lag.sigma_s, default=None)
         card.append(entry.settled(lag.culmination, lag.sigma_s, Truth.SESSION) if lag and not entry.truth else entry)
     return card
 

@@ -1,6 +1,7 @@
-"""What a scorecard comes to: the forecast's recent error beside its rival's, and whether it has been failing.
+"""A summary of a scorecard: the forecast's recent error beside the uncorrected plan's, and two tests of failure.
 
-The passes of one day share their errors, so it is the days that are counted as trials.
+A paired t-test on the logarithms of the errors says whether the forecast is losing to the plan. A binomial test says
+whether its 95 % interval misses too often. The passes of one day share their errors, so both count days as trials.
 """
 
 from collections.abc import Sequence
@@ -17,8 +18,8 @@ from passtime.scoring.scorecard import TLE_NOISE_S, Entry, Rival, Truth
 from passtime.timescale import DAY
 
 _FEWEST_DAYS = 5
-_CHANCE = 0.005  # small, as the question is put again each day
-_LEAST_LOSS = 1.1  # a smaller one is not worth a warning, however sure
+_SIGNIFICANCE = 0.005  # small, since the tests are repeated each day
+_LEAST_LOSS = 1.1  # a smaller ratio of errors is not worth a warning, however significant
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +27,13 @@ class Record:
     entries: Sequence[Entry]  # those that are settled
     days: int
     by_tle: int  # passes that a later TLE judged, and not a session
-    rival: str
-    typical_s: float
+    rival: str  # what the uncorrected plan was
+    typical_s: float  # the geometric mean of the errors, on the scale of `_log_error`
     rival_typical_s: float
     rms_s: float
     rival_rms_s: float
-    better: int
-    inside: int
+    better: int  # passes where the forecast beat the rival
+    inside: int  # passes within the 95 % interval
     is_losing: bool
     is_overconfident: bool
 
@@ -45,8 +46,8 @@ class Record:
         )
         _, day, passes = np.unique(times // DAY, return_inverse=True, return_counts=True)
         missed = own > Z95 * sigma
-        losses, misses = (np.bincount(day, each) / passes for each in (_size(own) - _size(rivals), missed))
-        typical_s, rival_typical_s = (round(np.exp(_size(each).mean()) - TLE_NOISE_S, 4) for each in (own, rivals))
+        losses, misses = (np.bincount(day, each) / passes for each in (_log_error(own) - _log_error(rivals), missed))
+        typical_s, rival_typical_s = (round(np.exp(_log_error(each).mean()) - TLE_NOISE_S, 4) for each in (own, rivals))
         is_enough = len(passes) >= _FEWEST_DAYS
         return cls(
             entries=entries,
@@ -59,13 +60,13 @@ class Record:
             rival_rms_s=rms(rivals),
             better=int((own < rivals).sum()),
             inside=int((~missed).sum()),
-            is_losing=is_enough and typical_s > rival_typical_s and _chance_of_losses(losses) < _CHANCE,
-            is_overconfident=is_enough and _chance_of_misses(misses) < _CHANCE,
+            is_losing=is_enough and typical_s > rival_typical_s and _p_value_of_losses(losses) < _SIGNIFICANCE,
+            is_overconfident=is_enough and _p_value_of_misses(misses) < _SIGNIFICANCE,
         )
 
     @property
     def notices(self) -> list[Notice]:
-        """One at the most."""
+        """A warning if either test fails."""
         losses: dict[str, Scalar] = {"rival": self.rival, "typical_s": self.typical_s, "rival_s": self.rival_typical_s}
         coverage = {"inside": self.inside, "passes": len(self.entries)}
         if self.is_losing and self.is_overconfident:
@@ -77,18 +78,18 @@ class Record:
         return []
 
 
-def _size(errors_s: Floats) -> Floats:
-    """On a scale where no one bad day decides, and nor does a difference too small for the truth to show."""
+def _log_error(errors_s: Floats) -> Floats:
+    """A logarithm, so that no one bad day decides, with a floor at the noise of the reference."""
     return np.asarray(np.log(errors_s + TLE_NOISE_S))
 
 
-def _chance_of_losses(losses: Floats) -> float:
-    """Student's, that an equal of the rival would lose so steadily."""
+def _p_value_of_losses(losses: Floats) -> float:
+    """The one-sided p-value of Student's t-test, if the forecast were as good as the rival."""
     if losses.mean() < np.log(_LEAST_LOSS):
         return 1.0
     return float(stdtr(len(losses) - 1, -losses.mean() * np.sqrt(len(losses)) / max(losses.std(ddof=1), 1e-9)))
 
 
-def _chance_of_misses(shares: Floats) -> float:
-    """The binomial tail: that a true 95 % interval would miss so many days' worth of passes."""
+def _p_value_of_misses(shares: Floats) -> float:
+    """The binomial tail probability that a true 95 % interval would miss so many days' worth of passes."""
     return float(betainc(shares.sum(), len(shares) - shares.sum() + 1, 0.05)) if shares.any() else 1.0

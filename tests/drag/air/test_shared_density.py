@@ -41,13 +41,13 @@ def flown(revolutions, error, last_day=NOW, air=(), **settings):
     return found, np.abs(found.curve.lag(times) - np.interp(AHEAD, DAYS, truth)), found.curve.sigma(times)
 
 
-def soundings(error):
+def density_observations(error):
     return [flown(revolutions, error)[0].density_observation for revolutions in (15.25, 15.3, 15.4)]
 
 
 @pytest.fixture(scope="module")
 def thick():
-    return soundings(thickening(0.3))
+    return density_observations(thickening(0.3))
 
 
 def test_neighbours_tell_a_silent_satellite_that_the_air_has_thickened(thick):
@@ -62,7 +62,7 @@ def test_neighbours_tell_a_silent_satellite_that_the_air_has_thickened(thick):
 
 
 def test_a_neighbour_that_tumbles_is_outvoted_and_alone_leaves_the_truth_inside_the_interval(thick):
-    calm = soundings(thickening(0.0))
+    calm = density_observations(thickening(0.0))
     _, least, _ = flown(15.35, thickening(0.0), SILENT_FROM, calm)
     for times in (1, 2, 5):
         tumbling = replace(thick[0], readings=calm[0].readings + times * (thick[0].readings - calm[0].readings))
@@ -73,13 +73,13 @@ def test_a_neighbour_that_tumbles_is_outvoted_and_alone_leaves_the_truth_inside_
         assert (error < sigma).all()
 
 
-def test_a_satellite_with_a_diagnosed_cause_gives_no_sounding():
+def test_a_satellite_with_a_diagnosed_cause_gives_no_density_observation():
     found, *_ = flown(15.3, np.where(DAYS > 5, np.log(5), 0))
     assert found.causes
     assert found.density_observation is None
 
 
-def test_a_sounding_from_the_future_is_not_used(thick):
+def test_a_density_observation_from_the_future_is_not_used(thick):
     later = [replace(each, as_of=each.as_of + 60) for each in thick]
     found, error, _ = flown(15.35, thickening(0.3), SILENT_FROM, later)
     assert found.neighbours == 0

@@ -1,4 +1,4 @@
-"""What one satellite's evidence says of the air, in a form that is small enough to keep with every solution."""
+"""What one satellite's evidence says of the air's density, in a form small enough to keep with every solution."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,16 @@ CELLS, _CELL_S = 40, 6 * HOUR
 
 @dataclass(frozen=True, kw_only=True)
 class DensityObservation:
-    """`readings` are `weights` times the error of log drag in each cell, plus independent noise of unit variance."""
+    """A whitened linear observation, y = H x + n with n ~ N(0, I).
+
+    x is the error of the logarithm of the drag in each cell: 40 spans of six hours that end at `as_of`.
+    """
 
     as_of: Instant
     height_km: float
-    thinness: float
-    weights: Floats
-    readings: Floats
+    thinness: float  # 1e-12 kg/m³ over the mean density. Relative errors of density are larger in thinner air
+    weights: Floats  # H
+    readings: Floats  # y
 
 
 def cell_edges(as_of: Instant) -> Floats:
@@ -28,6 +31,6 @@ def cell_edges(as_of: Instant) -> Floats:
 
 
 def height_km(plan: Plan) -> float:
-    """Of the perigee, where the drag is."""
+    """The height of the perigee, where most of the drag acts."""
     axis, eccentricity = plan.orbit.shape()
     return float(axis * (1 - eccentricity) - RADIUS_M) / 1000

@@ -1,7 +1,13 @@
 """The air is shared, so satellites that were tracked can tell a silent one what its drag has been.
 
-A *sounding* is what one satellite's own evidence says of the error of log drag, with its prior taken out again. The
-soundings of its neighbours are further observations for a silent satellite's Gaussian process.
+A tracked satellite's posterior is reduced to a density observation: the few linear combinations of its drag error that
+its evidence measured best, with its prior taken out again. A silent satellite's Gaussian process is then conditioned on
+its neighbours' observations y as well as on its own lags,
+
+    x̂ = x̂₀ + C_xy C_yy⁻¹ (y − ŷ₀),
+
+where x̂₀, ŷ₀ and the covariances are those given its own lags alone. Two satellites share 80 % of the variance of their
+drag, and the correlation falls exponentially with the difference of their heights.
 """
 
 from collections.abc import Sequence
@@ -24,10 +30,10 @@ SILENT_AFTER_S = DAY  # with evidence newer than this, neighbours add nothing
 MOST_NEIGHBOURS = 6
 NEAR_KM = 200.0
 _SHARED = 0.8  # of the variance of a satellite's drag, the part that is the air's
-_ALIKE_KM = 400.0  # over which the correlation falls by e
+_CORRELATION_KM = 400.0  # over which the correlation falls by e
 _LEAST_SHARE, _MOST_READINGS = 0.05, 6  # a reading is kept if it removes this share of a variance
-_TRUST = 3.0  # in readings' worth, that a neighbour keeps its attitude
-_DOUBT = 0.55  # of what a lone neighbour changes, as a sigma: the interval then spans the forecast without it
+_PRIOR_READINGS = 3.0  # the weight, in readings, of the prior that a neighbour's own drag varies no more than usual
+_MARGIN = 0.55  # added sigma, as a share of a lone neighbour's shift: the interval then spans the forecast without it
 _ROUNDS, _ITERATIONS = 6, 3
 
 
@@ -35,7 +41,7 @@ def last_evidence(plan: Plan, lags: Sequence[Lag]) -> Instant:
     return max([plan.epoch, *(lag.time for lag in lags if lag.status != Status.REJECTED)])
 
 
-def sound(posterior: Posterior) -> DensityObservation | None:
+def observe_density(posterior: Posterior) -> DensityObservation | None:
     """The few combinations of the cells that the evidence has measured best."""
     drift, process = posterior.drift, posterior.process
     edges, bins = cell_edges(drift.weather.as_of), drift.bin_edges
@@ -64,29 +70,29 @@ def sound(posterior: Posterior) -> DensityObservation | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Informed(Posterior):
-    """With the neighbours' soundings. They take one factor off the covariance of the unknowns, and doubt adds one."""
+class PosteriorWithNeighbours(Posterior):
+    """A posterior given the neighbours too. The covariance of its unknowns is C − L Lᵀ + d dᵀ."""
 
-    learned: Floats
-    doubt: Floats
+    reduction: Floats  # L: what the neighbours' observations explain
+    margin: Floats  # d: a margin for neighbours that mislead
 
     def _factors(self, times: Floats) -> tuple[Floats, Floats]:
         features = self.process.features(self.decay, times)
-        return features @ self.learned, features @ self.doubt
+        return features @ self.reduction, features @ self.margin
 
     def sigma(self, times: Floats) -> Floats:
-        (learned, doubt), alone = self._factors(times), super().sigma(times) ** 2
-        return np.asarray(np.sqrt(np.maximum(alone - (learned**2).sum(axis=1), (1 - _SHARED) * alone) + doubt**2))
+        (reduction, margin), alone = self._factors(times), super().sigma(times) ** 2
+        return np.asarray(np.sqrt(np.maximum(alone - (reduction**2).sum(axis=1), (1 - _SHARED) * alone) + margin**2))
 
     def covariance(self, times: Floats) -> Covariance:
-        (learned, doubt), alone = self._factors(times), super().covariance(times)
-        matrix = alone.factor @ alone.factor.T - learned @ learned.T + np.outer(doubt, doubt)
+        (reduction, margin), alone = self._factors(times), super().covariance(times)
+        matrix = alone.factor @ alone.factor.T - reduction @ reduction.T + np.outer(margin, margin)
         return Covariance.of(times, matrix, alone.scatter_s, alone.guess_s)
 
 
 @dataclass(frozen=True)
 class _Readings:
-    """Those of all the neighbours, under the silent satellite's prior."""
+    """The readings of all the neighbours, with their covariances under the silent satellite's prior."""
 
     values: Floats
     owners: Ints
@@ -95,41 +101,42 @@ class _Readings:
     private: Floats  # and from what each neighbour does alone
 
     @classmethod
-    def of(cls, posterior: Posterior, soundings: Sequence[DensityObservation]) -> "_Readings":
+    def of(cls, posterior: Posterior, observations: Sequence[DensityObservation]) -> "_Readings":
         drift, process = posterior.drift, posterior.process
-        cells = [(edges[1:] + edges[:-1]) / 2 for edges in (cell_edges(each.as_of) for each in soundings)]
+        cells = [(edges[1:] + edges[:-1]) / 2 for edges in (cell_edges(each.as_of) for each in observations)]
         times, where = np.unique(cells, return_inverse=True)
         slow, fast = wander(drift, process.prior, np.append(drift.bin_centres, times))
         size = dict(zip((term.name for term in process.terms), np.minimum(posterior.sizes, 1), strict=False))
-        shared = _SHARED * (size["slow"] * slow + size["fast"] * fast)  # what it shows beyond the prior is its own
+        # The sizes are capped at the prior's, since any excess is the satellite's own and not the air's.
+        shared = _SHARED * (size["slow"] * slow + size["fast"] * fast)
 
-        owners = np.repeat(np.arange(len(soundings)), [len(each.readings) for each in soundings])
+        owners = np.repeat(np.arange(len(observations)), [len(each.readings) for each in observations])
         weights = np.zeros((len(owners), len(shared)))
-        for n, (each, columns) in enumerate(zip(soundings, where.reshape(-1, CELLS), strict=True)):
+        for n, (each, columns) in enumerate(zip(observations, where.reshape(-1, CELLS), strict=True)):
             scale = (each.thinness / drift.thinness) ** process.prior.thin_air
             weights[np.ix_(owners == n, process.bins.stop + columns)] = scale * each.weights
-        heights = np.array([height_km(drift.plan), *(soundings[n].height_km for n in owners.tolist())])
-        alike = np.exp(-np.abs(heights[:, None] - heights) / _ALIKE_KM)
+        heights = np.array([height_km(drift.plan), *(observations[n].height_km for n in owners.tolist())])
+        correlation = np.exp(-np.abs(heights[:, None] - heights) / _CORRELATION_KM)
         with_unknowns = np.zeros((process.size, len(owners)))
-        with_unknowns[process.bins] = shared[process.bins] @ weights.T * alike[0, 1:]
-        constants = block_diag(*(each.weights.sum(axis=1, keepdims=True) for each in soundings))
+        with_unknowns[process.bins] = shared[process.bins] @ weights.T * correlation[0, 1:]
+        constants = block_diag(*(each.weights.sum(axis=1, keepdims=True) for each in observations))
         return cls(
-            np.concatenate([each.readings for each in soundings]),
+            np.concatenate([each.readings for each in observations]),
             owners,
             with_unknowns,
-            weights @ shared @ weights.T * alike[1:, 1:] + constants @ constants.T + np.eye(len(owners)),
+            weights @ shared @ weights.T * correlation[1:, 1:] + constants @ constants.T + np.eye(len(owners)),
             (1 - _SHARED) * weights @ (slow + fast) @ weights.T * (owners[:, None] == owners),
         )
 
-    def covariance(self, surprise: Floats, explained: Floats) -> Floats:
-        """MacKay's update of each neighbour's private part, so that one which tumbles is heeded less."""
+    def covariance(self, innovations: Floats, explained: Floats) -> Floats:
+        """The innovations' covariance. MacKay's update scales each neighbour's private part, to discount a tumbler."""
         sizes = np.ones(self.owners[-1] + 1)
         for _ in range(_ROUNDS):
             precision = np.linalg.inv(self.steady - explained + self.private * sizes[self.owners])
-            pull = precision @ surprise
-            held = np.bincount(self.owners, pull * (self.private @ pull))
-            could = np.bincount(self.owners, (self.private * precision).sum(axis=1))
-            sizes = np.maximum((_TRUST + sizes**2 * held) / (_TRUST + sizes * could), 1)
+            weighted = precision @ innovations
+            observed = np.bincount(self.owners, weighted * (self.private @ weighted))
+            expected = np.bincount(self.owners, (self.private * precision).sum(axis=1))
+            sizes = np.maximum((_PRIOR_READINGS + sizes**2 * observed) / (_PRIOR_READINGS + sizes * expected), 1)
         return np.asarray(self.steady - explained + self.private * sizes[self.owners])
 
 
@@ -137,23 +144,24 @@ def _fields_of(posterior: Posterior) -> dict[str, Any]:
     return {field.name: getattr(posterior, field.name) for field in fields(posterior)}
 
 
-def inform(alone: Posterior, soundings: Sequence[DensityObservation]) -> Posterior:
+def with_neighbours(alone: Posterior, observations: Sequence[DensityObservation]) -> Posterior:
     """Gauss-Newton again, from the satellite's own solution and with the sizes and causes that it found."""
-    if not soundings:
+    if not observations:
         return alone
-    process, faults, heard = alone.process, alone.marginal.faults, _Readings.of(alone, soundings)
+    process, faults, readings = alone.process, alone.marginal.faults, _Readings.of(alone, observations)
     observed = replace(alone.observed, lag_s=alone.observed.lag_s + faults @ (faults.T @ alone.weights))
     prior, unknowns = process.covariance(alone.sizes), alone.unknowns
     for _ in range(_ITERATIONS):
-        features, innovation, _ = linearise(process, unknowns, observed)
+        features, own_innovations, _ = linearise(process, unknowns, observed)
         marginal = Marginal.of(process, features, observed, faults)
         precision = marginal.precision(alone.sizes) if len(observed) else np.empty((0, 0))
-        with_lags, gain = features @ heard.with_unknowns, prior @ features.T @ precision
-        surprise = heard.values - with_lags.T @ precision @ innovation
-        root = np.linalg.cholesky(heard.covariance(surprise, with_lags.T @ precision @ with_lags))
-        learned = solve_triangular(root, (heard.with_unknowns - gain @ with_lags).T, lower=True).T
-        shift = learned @ solve_triangular(root, surprise, lower=True)
-        unknowns = gain @ innovation + shift
+        with_lags, gain = features @ readings.with_unknowns, prior @ features.T @ precision
+        innovations = readings.values - with_lags.T @ precision @ own_innovations
+        root = np.linalg.cholesky(readings.covariance(innovations, with_lags.T @ precision @ with_lags))
+        reduction = solve_triangular(root, (readings.with_unknowns - gain @ with_lags).T, lower=True).T
+        shift = reduction @ solve_triangular(root, innovations, lower=True)
+        unknowns = gain @ own_innovations + shift
     departure = linearise(process, unknowns, observed)[2]
     found = replace(alone, unknowns=unknowns, features=features, marginal=marginal, departure=departure)
-    return Informed(**_fields_of(found), learned=learned, doubt=_DOUBT * shift / np.sqrt(len(soundings)))
+    margin = _MARGIN * shift / np.sqrt(len(observations))
+    return PosteriorWithNeighbours(**_fields_of(found), reduction=reduction, margin=margin)
