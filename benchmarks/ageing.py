@@ -17,6 +17,7 @@ from passtime.dataframes import frame
 from passtime.deployments.server import prefect_api
 from passtime.formats.orbits.tle import write_tle
 from passtime.lag.models import Offset, predict
+from passtime.measurements.measurement_tables import RECORDING
 from passtime.measurements.tracks import Kind, Link
 from passtime.orbit.mean_elements import fit_elements
 from passtime.orbit.passes import find_passes
@@ -70,7 +71,7 @@ def growth(folder: Path) -> None:
                 for name, text in files.items():
                     (lake.inbox("sat-0") / name).write_text(text)
                 run = lakes.day(lake, day) if day > 29 else None
-            added, sessions = kibibytes(lake) - before, len(run.job.recordings)
+            added, sessions = kibibytes(lake) - before, len(run.ids_of(RECORDING))
             figures = f"{added.drop('copies').sum():.0f} KiB, and {added.copies:.1f} KiB of inputs"
             report(f"a day with {what}, {sessions} sessions in use", figures)
 

@@ -16,8 +16,7 @@ import pandas as pd
 from benchmarks.replay import Replay
 from passtime.arrays import Floats, nearest, rms
 from passtime.dataframes import instants
-from passtime.pipeline.backtest import AFTER_A_SESSION_S
-from passtime.pipeline.on_files import Inputs
+from passtime.ingest.arguments import AFTER_A_SESSION_S, Arguments
 from passtime.timescale import DAY, HOUR, Instant
 
 LEADS_H = {"0-12 h": (0, 12), "1 day": (18, 30), "3 days": (60, 84)}
@@ -47,7 +46,7 @@ class Case:
         return times_in(self.folder / "truth.csv", event)
 
     def satellite(self, sessions: str, **options: Any) -> Replay:
-        inputs = Inputs(
+        inputs = Arguments(
             orbit=options.pop("orbit", self.folder / self.facts["orbit"]),
             sessions=self.folder / sessions,
             station=tuple(self.facts["station"]),

@@ -32,7 +32,7 @@ def sharing(folder: Path) -> None:
         sets = (replace(each, epoch=first.epoch + day * DAY + at) for at, each in enumerate(objects))
         (lake.root / "inbox/active.tle").write_text("".join(map(write_tle, sets)))
         before = time.process_time()
-        lakes.start(lake, day + 1)
+        lakes.shared_inputs(lake, day + 1)
         seconds = time.process_time() - before
     report(f"the second day's {OBJECTS:,} objects, read and shared among {FLEET:,}", f"{seconds:.1f} s of CPU")
 

@@ -13,12 +13,12 @@ from passtime.arrays import Floats, rms
 from passtime.drag.element_history import ORBIT_HISTORY_S
 from passtime.ingest.loose import orbits_of, read_catalogue, read_indices
 from passtime.lag.from_orbits import lag_from_orbit
+from passtime.lag.measure_lags import orbits_to_measure
 from passtime.lag.observation import Lag
 from passtime.orbit import analytical
 from passtime.orbit.earth import RADIUS_M
 from passtime.orbit.forms import Elements
 from passtime.orbit.frames import to_earth_fixed
-from passtime.pipeline.lags import orbits_to_measure
 from passtime.planning.plan import Plan
 from passtime.timescale import DAY, HOUR, Instant, from_posix, to_posix
 from passtime.weather.outlook import with_outlook

@@ -11,8 +11,8 @@ from passtime import api
 from passtime.arrays import nearest, rms
 from passtime.dataframes import instants
 from passtime.drag.observations import LagObservations
+from passtime.ingest.arguments import Arguments
 from passtime.pipeline.backtest import baselines
-from passtime.pipeline.on_files import Inputs
 from passtime.timescale import HOUR
 
 
@@ -24,7 +24,7 @@ def _delfi() -> None:
     report("Delfi-C3: ok sessions, against later TLEs", f"{len(good)} of {len(found)}, {apart:.2f} s RMS")
 
     files = {"orbit": folder / "first.tle", "sessions": folder / "data", "indices": data() / "indices/SW-All.csv"}
-    satellite, rows = Replay(Inputs(**files)), []
+    satellite, rows = Replay(Arguments(**files)), []
     times = times_in(folder / "reference.csv", "pass_start")
     real = pd.read_csv(folder / "reference.csv").dt_nearest_tle_implies_s.to_numpy()
     for as_of in [session.end for session in satellite.sessions][8:]:

@@ -13,18 +13,20 @@ from benchmarks.measuring import report
 from benchmarks.replay import Replay
 from passtime.arrays import Floats, nearest, rms, unit
 from passtime.dataframes import instants
+from passtime.determination.refine_orbit import REFINEMENT_DAYS
 from passtime.forecast.events import planned_passes
 from passtime.formats.orbits.opm import write_opm
+from passtime.ingest.arguments import Arguments
 from passtime.orbit.forms import Orbit, StateVector
-from passtime.pipeline.method import REFINEMENT_DAYS
-from passtime.pipeline.on_files import Inputs
 from passtime.planning.plan import Plan
 from passtime.timescale import DAY, Instant, brief
 from passtime.weather.series import with_weekly_means
 
 
 def _culminations(satellite: Replay, orbit: Orbit, start: Instant, mask_deg: float) -> Floats:
-    given = None if isinstance(orbit, StateVector) and orbit.ballistic_m2_kg else satellite.job.settings.ballistic_m2_kg
+    given = (
+        None if isinstance(orbit, StateVector) and orbit.ballistic_m2_kg else satellite.inputs.settings.ballistic_m2_kg
+    )
     plan = Plan(orbit, with_weekly_means(satellite.records, orbit.epoch), ballistic=given)
     stations = [replace(station, mask_deg=mask_deg) for station in satellite.stations]
     return instants(planned_passes(plan, stations, start, start + DAY).culmination_utc)
@@ -62,10 +64,10 @@ def main() -> None:
             _from_a_poor_orbit(case, sessions, random)
 
     folder = data() / "doppler/delfi-c3_2020-04"
-    later = Replay(Inputs(orbit=folder / "all.tle")).orbits
+    later = Replay(Arguments(orbit=folder / "all.tle")).orbits
     for count in (12, 40, 70):
         satellite = Replay(
-            Inputs(orbit=folder / "first.tle", sessions=folder / "data", indices=data() / "indices/SW-All.csv")
+            Arguments(orbit=folder / "first.tle", sessions=folder / "data", indices=data() / "indices/SW-All.csv")
         )
         as_of = satellite.sessions[count].end + 1
         nearest_tle = min(later, key=lambda orbit: abs(orbit.epoch - as_of - DAY / 2))

@@ -13,18 +13,25 @@ import world
 from benchmarks.measuring import command, report, seconds
 from benchmarks.replay import Replay
 from passtime.choices import AtmosphereName
+from passtime.config.stored import load_config
+from passtime.drag.drag_tables import SOLUTION
 from passtime.drag.estimator import DragSettings, estimate_drag
 from passtime.forecast.corrected_passes import make_forecast
+from passtime.forecast.forecast_passes import FORECAST
+from passtime.ingest.arguments import Arguments
+from passtime.ingest.intake import Intake
 from passtime.lag.from_sessions import estimate_lag
-from passtime.lake.workspace import Workspace, load_config
+from passtime.lake.stored_run import StoredRun
 from passtime.orbit.air_drag import places_along
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.numerical import extend
 from passtime.orbit.passes import find_passes
-from passtime.pipeline import method
-from passtime.pipeline.on_files import Inputs
+from passtime.pipeline.method import forecast_satellite
+from passtime.pipeline.runners import MemoryRunner
 from passtime.planning.plan import Plan
 from passtime.products import exports
+from passtime.products.request import Request
+from passtime.store.results import Store
 from passtime.timescale import DAY
 from passtime.weather.outlook import with_outlook
 from world import T0
@@ -101,9 +108,9 @@ def _sessions(folder: Path) -> None:
         pd.concat(tables).to_csv(file, index=False)
 
     write(passes[:1], 1000)
-    satellite = Replay(Inputs(orbit=orbit, sessions=file, station=world.PLACE))
+    satellite = Replay(Arguments(orbit=orbit, sessions=file, station=world.PLACE))
     (session,), plan = satellite.sessions, satellite.plan(T0)
-    fitting = seconds(lambda: estimate_lag(session, plan, satellite.job.fitting), 21)
+    fitting = seconds(lambda: estimate_lag(session, plan, satellite.inputs.fit_settings), 21)
     report("the lag of a session of 1,000 points", f"{1000 * fitting:.0f} ms")
     for rows in (100_000, 1_000_000):
         write(passes, rows)
@@ -119,16 +126,15 @@ def _commands(folder: Path) -> None:
     run, config = lake.latest(), load_config(lake.lake)
 
     def forecast_again() -> None:
-        store = Workspace(lake.lake, [run]).store
-        for id in (run.job.solution, run.job.forecast):
-            del store.packs[id]
-        method.forecast_passes(store, method.solve_drag(store, run.job))
+        forgotten = run.id_of(SOLUTION), run.id_of(FORECAST)
+        runner = MemoryRunner(
+            Store(lake.lake.blobs, {id: pack for id, pack in run.packs.items() if id not in forgotten})
+        )
+        forecast_satellite(runner, Intake(lake.lake, "sim", run.settings).read(runner, run.selection))
 
     report("the drag and the forecast, from stored lags", f"{seconds(forecast_again, 9):.3f} s")
     for product in ("report", "pointing", "tle"):
-        taken = seconds(
-            lambda p=product: exports.export(p, exports.Request(Workspace(lake.lake, [run]), run, config)), 9
-        )
+        taken = seconds(lambda p=product: exports.export(p, Request(StoredRun(lake.lake, run), config)), 9)
         report(f"the product {product}, from the stored run", f"{taken:.3f} s")
     report("`passtime show`", command("show", "sim", "--lake", lake.root))
     report("`passtime --help`", command("--help"))

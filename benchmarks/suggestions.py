@@ -10,10 +10,10 @@ from passtime.dataframes import instants
 from passtime.drag.estimator import estimate_drag
 from passtime.drag.solution import Curve
 from passtime.lag.observation import LagKind
-from passtime.pipeline import indices, method
 from passtime.suggestion.expected_sigmas import TURNAROUND_S
 from passtime.suggestion.passes_to_track import suggest_passes
 from passtime.timescale import DAY, Instant, whole_ms
+from passtime.weather.fill_indices import fill_indices
 
 COUNTS = (2, 3, 4)
 WAYS = ("suggested", "evenly spaced", "highest")
@@ -57,17 +57,14 @@ class Week:
         return error, sigma
 
     def _curve(self, as_of: Instant, tracked: Floats) -> Curve:
-        store, job = self.satellite.store, self.satellite.job
-        job = job.but(
-            as_of_utc=as_of, settings=job.settings.model_copy(update={"days": (self.end - as_of) / DAY + 0.1})
-        )
-        weather = store.ref(indices.WEATHER, method.fill_indices(store, job).outlook).value
+        inputs = self.satellite.inputs.with_settings(days=(self.end - as_of) / DAY + 0.1)
+        weather = self.satellite.run(fill_indices, inputs.indices, as_of)
         lags = [
             lag
             for lag in self.lags
             if lag.end <= self.start or (lag.kind != LagKind.ORBIT and np.abs(tracked - lag.time).min() < SAME_PASS_S)
         ]
-        return estimate_drag(self.plan, lags, weather, job.drag_settings).curve
+        return estimate_drag(self.plan, lags, weather, inputs.drag_settings).curve
 
 
 def replay(case: Case, sessions: str) -> pd.DataFrame:

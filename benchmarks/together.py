@@ -11,14 +11,14 @@ from benchmarks.histories import Trial, sets_in
 from benchmarks.measuring import tabulate
 from benchmarks.replay import Replay
 from passtime.arrays import rms
-from passtime.pipeline.on_files import Inputs
+from passtime.ingest.arguments import Arguments
 from passtime.timescale import DAY, HOUR
 
 WAYS = ("sessions and the first TLE", "TLEs as they come", "both")
 
 
 def _without_sessions(satellite: Replay) -> Replay:
-    satellite.job = satellite.job.but(recordings=())
+    satellite.inputs = replace(satellite.inputs, recordings=())
     return satellite
 
 
@@ -34,7 +34,7 @@ def _of_case(case: Case) -> list[pd.DataFrame]:
 def _delfi(orbit: Path, *, with_sessions: bool) -> pd.DataFrame:
     """Errors of the lag at each pass of the next day: against that pass's own Doppler, and against the next TLE."""
     folder = data() / "doppler/delfi-c3_2020-04"
-    inputs = Inputs(orbit=orbit, sessions=folder / "data", indices=data() / "indices/SW-All.csv")
+    inputs = Arguments(orbit=orbit, sessions=folder / "data", indices=data() / "indices/SW-All.csv")
     satellite, judge, sets = (
         Replay(inputs),
         Replay(replace(inputs, orbit=folder / "first.tle")),

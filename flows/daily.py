@@ -4,28 +4,27 @@ from datetime import datetime
 
 from prefect import flow, get_run_logger
 
+from passtime.config.stored import load_config
 from passtime.environment import lake_address
 from passtime.errors import describe
-from passtime.flows.fleet import Outcome, SatellitesFailedError, correct_all
-from passtime.flows.parameters import moment, named_for, opened
+from passtime.flows.fleet import correct_all
+from passtime.flows.parameters import moment, named_for, opened, put_the_reason_in_the_name
 from passtime.ingest.intake import with_new_files
-from passtime.lake.commits import new_run_id
-from passtime.lake.workspace import load_config
+from passtime.lake.run_ids import new_run_id
 from passtime.runs import failures
-from passtime.tasks.audit import alert
+from passtime.runs.day import Outcome, SatellitesFailedError
 from passtime.tasks.duty import give_the_verdict, send_alerts_if_any
-from passtime.tasks.fleet import (
+from passtime.tasks.plumbing import emit_alert
+from passtime.tasks.shared import (
     download_indices,
     download_observations,
     download_orbits,
-    fill_with_weekly_means,
     index_the_fleet,
-    read_catalogues,
+    read_shared_inputs,
 )
-from passtime.timescale import iso
 
 
-@flow(flow_run_name=lambda: named_for("fleet"), persist_result=False)
+@flow(flow_run_name=lambda: named_for("fleet"), on_failure=[put_the_reason_in_the_name], persist_result=False)
 def daily(
     satellites: list[str] | None = None, as_of: datetime | None = None, offline: bool = False, lake: str | None = None
 ) -> list[Outcome]:
@@ -48,13 +47,16 @@ def daily(
         if not offline and any(config.satellites[name].satnogs for name in names):
             download_observations(place.address, names, moment(as_of))
         time = moment(as_of)  # after the downloads, so that "now" knows what they brought
-        shared = fill_with_weekly_means(place.address, time, about_indices)
-        shared = read_catalogues(place.address, shared, names).but(undelivered=undelivered)
-        outcomes = correct_all(place, config.execution, names, shared)
+        day = read_shared_inputs(place.address, time, names, about_indices, undelivered)
+        outcomes = correct_all(day, names, config.execution)
+        for name, _, error in outcomes:
+            if error:
+                failures.of_satellite(place, name, time, error)
+                emit_alert("failure", name, error, time)
         index_the_fleet(place.address)
     except Exception as error:
         failures.of_fleet(lake_address(lake), satellites, attempt, describe(error))
-        alert("failure", "fleet", describe(error), iso(moment(as_of)))
+        emit_alert("failure", "fleet", describe(error), moment(as_of))
         raise
     send_alerts_if_any(place)
     give_the_verdict(place.address, time, outcomes)
@@ -63,7 +65,7 @@ def daily(
     return outcomes
 
 
-@flow(flow_run_name=lambda: named_for("satellite"), persist_result=False)
+@flow(flow_run_name=lambda: named_for("satellite"), on_failure=[put_the_reason_in_the_name], persist_result=False)
 def rerun(satellite: str, as_of: datetime | None = None, offline: bool = False, lake: str | None = None) -> None:
     """Run one satellite by hand.
 
@@ -76,7 +78,7 @@ def rerun(satellite: str, as_of: datetime | None = None, offline: bool = False, 
     daily.fn([satellite], as_of, offline, lake)
 
 
-@flow(name="new files", flow_run_name="check the inbox", persist_result=False)
+@flow(name="new files", flow_run_name="check the inbox", on_failure=[put_the_reason_in_the_name], persist_result=False)
 def new_files(offline: bool = False, lake: str | None = None) -> None:
     """Run the satellites whose inbox has changed, unless the check before this one is still at work."""
     place = opened(lake)

@@ -1,109 +1,165 @@
-"""Many satellites side by side, in shards: on this machine, or on Dask's workers. One that fails stops no other."""
+"""How a fleet's work is shared out. A satellite that fails stops no other.
+
+A run in Prefect costs more than a satellite's forecast does. So only in a small fleet has each satellite a flow run.
+A large one goes in batches, a task for each, on this machine's cores or on Dask's workers.
+"""
 
 import logging
 import math
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
+from importlib.machinery import ModuleSpec
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.objects import State
+from prefect.exceptions import ObjectNotFound
 from prefect.futures import PrefectFuture
 from prefect.runtime import flow_run
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.states import Crashed
+from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
 from passtime.config.settings import ExecutionConfig
+from passtime.environment import end_with_parent
 from passtime.errors import PasstimeError, describe
-from passtime.flows.shard import Outcome, Progress, SatellitesFailedError, correct_satellites, correct_silent_satellites
-from passtime.lake.commits import Run
-from passtime.lake.shards import Shard
-from passtime.runs import failures
-from passtime.store.lake import Lake
-from passtime.tasks.audit import alert
-from passtime.tasks.fleet import choose_neighbours
-from passtime.tasks.recovery import end_abandoned
-from passtime.tasks.workers import one_worker, worker_processes
-from passtime.timescale import iso, to_datetime
+from passtime.flows.satellite import correct_alone
+from passtime.pipeline.runners import LakeRunner
+from passtime.runs.day import Day, Order, Outcome, Progress, SatellitesFailedError, correct_fleet, correct_satellites
+from passtime.tasks.plumbing import journal_in_bulk
 
-__all__ = ["Outcome", "SatellitesFailedError", "correct_all"]
-
-SMALL_FLEET = 20  # up to this many satellites each have a run of their own, at a second of Prefect's time apiece
-LARGEST_SHARD = 40
-_THREADS = 2  # one computes while the other waits for the server
+SMALL_FLEET = 20
+LARGEST_BATCH = 40
 _MOST_PROCESSES = 4  # each takes a few hundred MiB
 log = logging.getLogger(__name__)
 
 
-@task(name="shard", task_run_name="{title}", cache_policy=NO_CACHE, persist_result=False)
-def _dispatch(title: str, names: list[str], lake: str, shared: Run) -> Progress:
-    with one_worker():
-        return correct_satellites(names, to_datetime(shared.as_of), lake, shared)
+class _BatchFailedError(Exception):
+    """It makes the task red, and still hands on what the batch's other satellites did."""
+
+    def __init__(self, progress: Progress) -> None:
+        super().__init__(progress)
+        self.progress = progress
+
+    def __str__(self) -> str:
+        return str(SatellitesFailedError(self.progress.outcomes))
 
 
-@task(name="silent shard", task_run_name="{title}", cache_policy=NO_CACHE, persist_result=False)
-def _dispatch_silent(title: str, shard: Shard) -> Progress:
-    with one_worker():
-        return correct_silent_satellites([run.satellite for run in shard.runs], to_datetime(shard.runs[0].as_of), shard)
+def _is_worth_a_retry(_task: object, _run: object, state: State[Any]) -> bool:
+    return isinstance(state.data, _BatchFailedError) and state.data.progress.is_worth_a_retry
 
 
-def correct_all(lake: Lake, execution: ExecutionConfig, names: Sequence[str], shared: Run) -> list[Outcome]:
-    cores = min(
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_PROCESSES
-    )
-    shards, outcomes = into_shards(names, execution.shard_size, cores), dict[str, Outcome]()
-    processes = min(cores, len(shards)) if len(names) > SMALL_FLEET and not execution.dask_scheduler else 0
-    with worker_processes(processes), _runner(execution, processes or _THREADS) as runner:
-        given, waiting = {"lake": lake.address, "shared": shared}, list[Run]()
-        futures = [runner.submit(_dispatch, {"title": _title(shard), "names": shard, **given}) for shard in shards]
-        for shard, future in zip(shards, futures, strict=True):
-            log.info("Running %s (%d of %d)", _title(shard), len(outcomes) + len(shard), len(names))
-            progress = _progress(shard, future)
-            outcomes |= {outcome.satellite: outcome for outcome in progress.outcomes}
-            waiting += progress.waiting
-        if waiting:
-            silent = {run.satellite: run for run in choose_neighbours(Shard(lake.address, waiting)).runs}
-            shards = into_shards(list(silent), len(shards[0]), cores)
-            futures = [
-                runner.submit(_dispatch_silent, {"title": _title(shard), "shard": Shard(lake.address, runs)})
-                for shard in shards
-                for runs in [[silent[name] for name in shard]]
-            ]
-            for shard, future in zip(shards, futures, strict=True):
-                outcomes |= {outcome.satellite: outcome for outcome in _progress(shard, future).outcomes}
-    if execution.dask_scheduler:
-        end_abandoned(flow_run.id, "Its Dask worker died. The fleet's run shows whether another finished the work.")
-    for name, _, error in outcomes.values():
-        if error:
-            failures.of_satellite(lake, name, shared.as_of, error)
-            alert("failure", name, error, iso(shared.as_of))
-    return [outcomes[name] for name in names]
-
-
-def into_shards(names: Sequence[str], size: int | None, cores: int) -> list[list[str]]:
-    """By default, shards of even size, in a number that keeps every core busy to the end."""
-    if size is None:
-        count = cores * math.ceil(len(names) / LARGEST_SHARD / cores)
-        size = 1 if len(names) <= SMALL_FLEET else math.ceil(len(names) / count)
-    return [list(names[first : first + size]) for first in range(0, len(names), size)]
-
-
-def _title(shard: Sequence[str]) -> str:
-    return shard[0] if len(shard) == 1 else f"{shard[0]} to {shard[-1]}"
-
-
-def _progress(shard: Sequence[str], future: PrefectFuture[Any]) -> Progress:
-    try:
-        progress: Progress = future.result()
-    except SatellitesFailedError as failure:
-        return Progress(failure.outcomes, failure.waiting)
-    except Exception as error:
-        return Progress([Outcome(name, None, describe(error)) for name in shard])
+@task(
+    name="correct batch",
+    task_run_name="{title}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=1,
+    retry_condition_fn=_is_worth_a_retry,
+)
+def correct_batch(title: str, day: Day, orders: Sequence[Order]) -> Progress:
+    if len(orders) == 1:
+        progress = correct_alone(day, orders[0])
+    else:
+        with journal_in_bulk():
+            progress = correct_satellites(day, orders, LakeRunner, str(flow_run.id))
+    if any(outcome.error for outcome in progress.outcomes):
+        raise _BatchFailedError(progress)
     return progress
 
 
-def _runner(execution: ExecutionConfig, threads: int) -> TaskRunner[Any]:
-    if execution.dask_scheduler is None:
-        return ThreadPoolTaskRunner(max_workers=threads)
+def correct_all(day: Day, satellites: Sequence[str], execution: ExecutionConfig) -> list[Outcome]:
+    cores = min(
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_PROCESSES
+    )
+    size = execution.shard_size or batch_size(len(satellites), cores)
+    if execution.dask_scheduler:
+        workers = _dask(execution.dask_scheduler)
+    elif len(satellites) > SMALL_FLEET:
+        workers = _processes(cores)
+    elif size > 1:
+        workers = ThreadPoolTaskRunner(max_workers=1)
+    else:
+        return correct_fleet(day, satellites, lambda orders: _one_by_one(day, orders))
+    with workers as runner:
+        return correct_fleet(day, satellites, lambda orders: _in_batches(runner, day, orders, size))
+
+
+def batch_size(satellites: int, cores: int) -> int:
+    """Even batches, in a number that keeps every core busy to the end."""
+    batches = cores * math.ceil(satellites / LARGEST_BATCH / cores)
+    return 1 if satellites <= SMALL_FLEET else math.ceil(satellites / batches)
+
+
+def _one_by_one(day: Day, orders: Sequence[Order]) -> Iterator[Progress]:
+    for number, order in enumerate(orders, 1):
+        log.info("Running %s (%d of %d)", order.satellite, number, len(orders))
+        yield correct_alone(day, order)
+
+
+def _in_batches(runner: TaskRunner[Any], day: Day, orders: Sequence[Order], size: int) -> Iterator[Progress]:
+    """A worker process that dies takes its task's retries with it, and breaks the whole pool.
+
+    So each batch that was left gets a pool of its own, where a second death costs only that batch.
+    """
+    batches = [orders[first : first + size] for first in range(0, len(orders), size)]
+    futures = [_submit(runner, day, batch) for batch in batches]
+    for number, (batch, future) in enumerate(zip(batches, futures, strict=True), 1):
+        log.info("Running %s (batch %d of %d)", _title(batch), number, len(batches))
+        if (progress := _awaited(future, batch)) is None:
+            with _processes(1) as spare:
+                progress = _awaited(_submit(spare, day, batch), batch)
+        yield progress or _all_failed(batch, "The worker process died twice. The machine may be short of memory.")
+
+
+def _submit(runner: TaskRunner[Any], day: Day, batch: Sequence[Order]) -> PrefectFuture[Progress]:
+    future: PrefectFuture[Progress] = runner.submit(
+        correct_batch, {"title": _title(batch), "day": day, "orders": batch}
+    )
+    return future
+
+
+def _awaited(future: PrefectFuture[Progress], batch: Sequence[Order]) -> Progress | None:
+    """None if its worker process died."""
+    try:
+        return future.result()
+    except _BatchFailedError as failure:
+        return failure.progress
+    except BrokenExecutor:
+        with get_client(sync_client=True) as client, suppress(ObjectNotFound):  # it may never have begun
+            client.set_task_run_state(future.task_run_id, Crashed(message="A worker process died."), force=True)
+        return None
+    except Exception as error:
+        return _all_failed(batch, describe(error))
+
+
+def _all_failed(batch: Sequence[Order], cause: str) -> Progress:
+    return Progress([Outcome(order.satellite, None, cause) for order in batch])
+
+
+def _title(batch: Sequence[Order]) -> str:
+    names = batch[0].satellite if len(batch) == 1 else f"{batch[0].satellite} to {batch[-1].satellite}"
+    return names if batch[0].neighbours is None else f"{names}: air"
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[TaskRunner[Any]]:
+    """Each worker would run the caller's script again, and so start the flow too, if it were told the script's name."""
+    script = sys.modules["__main__"]
+    spec, script.__spec__ = script.__spec__, ModuleSpec("__main__", None)
+    try:
+        with ProcessPoolTaskRunner(count, initializer=end_with_parent, initargs=(os.getpid(),)) as runner:
+            yield runner
+    finally:
+        script.__spec__ = spec
+
+
+def _dask(scheduler: str) -> AbstractContextManager[TaskRunner[Any]]:
+    """Dask itself gives the batch of a worker that dies to another."""
     try:
         from distributed import Client
         from prefect_dask import DaskTaskRunner
@@ -112,8 +168,8 @@ def _runner(execution: ExecutionConfig, threads: int) -> TaskRunner[Any]:
             "dask_scheduler is set, but prefect-dask is not installed. Install passtime[dask]."
         ) from None
     try:
-        Client(execution.dask_scheduler, timeout=10, set_as_default=False).close()
+        Client(scheduler, timeout=10, set_as_default=False).close()
     except (OSError, ValueError):
-        raise PasstimeError(f"No Dask scheduler answers at {execution.dask_scheduler}.") from None
-    runner: TaskRunner[Any] = DaskTaskRunner(address=execution.dask_scheduler)
+        raise PasstimeError(f"No Dask scheduler answers at {scheduler}.") from None
+    runner: TaskRunner[Any] = DaskTaskRunner(address=scheduler)
     return runner

@@ -6,32 +6,37 @@ from datetime import datetime, timedelta
 
 from prefect import flow, get_run_logger
 
+from passtime.config.stored import load_config
 from passtime.errors import PasstimeError
 from passtime.flows.daily import daily
-from passtime.flows.fleet import Outcome, SatellitesFailedError
-from passtime.flows.parameters import moment, opened, time_of
-from passtime.lake.workspace import load_config
+from passtime.flows.parameters import moment, opened, put_the_reason_in_the_name, time_of
 from passtime.runs import repair
+from passtime.runs.damage import Survey
+from passtime.runs.day import Outcome, SatellitesFailedError
 from passtime.store.lake import FLEET_PAGE, Lake
-from passtime.tasks.audit import step
 from passtime.tasks.duty import alerts_at_the_end
-from passtime.tasks.fleet import index_the_fleet
+from passtime.tasks.plumbing import as_task
+from passtime.tasks.shared import index_the_fleet
 from passtime.timescale import to_datetime
 
 MOST_DATES = 2000
 log = logging.getLogger(__name__)
 
 
-@step
+@as_task
 def remake_tables(lake: str, names: Sequence[str], everything: bool) -> dict[str, repair.Mending]:
-    shared, survey = repair.remake_indices(Lake.at(lake)), repair.Survey(Lake.at(lake), everything)
+    shared, survey = repair.remake_indices(Lake.at(lake)), Survey(Lake.at(lake), everything)
     mended = {name: repair.remake_runs(survey, name) for name in names}
     for key in dict.fromkeys([*shared, *(key for done in mended.values() for key in done.files)]):
         get_run_logger().info("Made again: %s", key)
     return mended
 
 
-@flow(flow_run_name=lambda: f"backfill {time_of('start')} to {time_of('end')}", persist_result=False)
+@flow(
+    flow_run_name=lambda: f"backfill {time_of('start')} to {time_of('end')}",
+    on_failure=[put_the_reason_in_the_name],
+    persist_result=False,
+)
 def backfill(
     start: datetime,
     end: datetime,
@@ -53,7 +58,7 @@ def backfill(
     )
 
 
-@flow(flow_run_name="rebuild", persist_result=False)
+@flow(flow_run_name="rebuild", on_failure=[put_the_reason_in_the_name], persist_result=False)
 def rebuild(satellites: list[str] | None = None, everything: bool = False, lake: str | None = None) -> list[Outcome]:
     """Make again whatever is damaged or missing, and with `everything` also what was pruned.
 

@@ -1,62 +1,98 @@
 """The tasks that tell the person on duty how a run went."""
 
-from collections.abc import Iterable, Iterator
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from prefect import get_run_logger
+import pandas as pd
 
-from passtime.errors import describe
+from passtime.config.stored import load_config
 from passtime.lake import commits
-from passtime.lake.workspace import load_config
-from passtime.messages.phrases import pass_in_words
+from passtime.lake.commit_record import Commit
+from passtime.messages.notices import ROUTINE, Topic
+from passtime.messages.phrases import correction_in_words, pass_in_words
 from passtime.monitoring import alerts
 from passtime.monitoring.status import Status
-from passtime.runs import publishing
+from passtime.products.fleet_page import write_fleet_page
+from passtime.runs.day import Outcome
 from passtime.store.lake import Lake
-from passtime.tasks import artifacts
-from passtime.tasks.audit import step
-from passtime.timescale import Instant
+from passtime.tasks.artifacts import leave, markdown_table, never_failing, plain, published_files, short_time
+from passtime.tasks.plumbing import as_task, emit_alert, log_lines
+from passtime.timescale import Instant, brief
 
+ALERTED = tuple(topic for topic in Topic if topic not in ROUTINE)
+_STATES = ("failed", "stale", "attention", "ok")
 _is_held = ContextVar("is_held", default=False)
-_LONGEST_LOG = 500_000
 
 
-@step
-def give_the_verdict(lake: str, as_of: Instant, outcomes: Iterable[tuple[str, str | None, str | None]]) -> None:
+@as_task
+def give_the_verdict(lake: str, as_of: Instant, outcomes: Sequence[Outcome]) -> None:
     """In the run that the operator started, which would otherwise show only that its subflows ended."""
-    opened, logger = Lake.at(lake), get_run_logger()
+    opened = Lake.at(lake)
     statuses = [
         Status(satellite=name, at=as_of, run=commits.load(opened, name, run_id) if run_id else None, failure=error)
         for name, run_id, error in outcomes
     ]
-    verdicts = [
-        f"{each.satellite}: {each.state}; {pass_in_words(**dict(first)) if first else 'no pass is coming'}."
-        for each in statuses
-        if each.run
-        for first in [each.run.next_pass]
-    ]
-    warnings = [f"{each.satellite}: {notice.text}" for each in statuses for notice in each.notices]
-    failures = [f"{each.satellite} failed: {each.failure}" for each in statuses if each.failure]
-    for log, lines in ((logger.info, verdicts), (logger.warning, warnings), (logger.error, failures)):
-        if lines:
-            log("%s", "\n".join(lines)[:_LONGEST_LOG])
-    try:
-        artifacts.verdict(statuses[0].satellite if len(statuses) == 1 else "fleet", statuses)
-    except Exception as error:
-        logger.warning("An artifact is missing: %s", describe(error))
+    done = [status.run for status in statuses if status.run]
+    log_lines(logging.INFO, (f"{s.satellite}: {s.state}; {coming_pass(s.run)}." for s in statuses if s.run))
+    log_lines(logging.WARNING, (f"{each.satellite}: {notice.text}" for each in done for notice in each.notices))
+    log_lines(logging.ERROR, (f"{each.satellite} failed: {each.failure}" for each in statuses if each.failure))
+    for commit in done:
+        _emit_alerts(opened, commit)
+    owner = statuses[0].satellite if len(statuses) == 1 else "fleet"
+    with never_failing():
+        _show_verdict(owner, statuses)
+        if len(statuses) > 1:
+            leave(owner, "published", published_files(f for each in done for f in commits.receipt(opened, each).files))
 
 
-@step
+def coming_pass(commit: Commit) -> str:
+    return pass_in_words(**dict(commit.next_pass)) if commit.next_pass else "no pass is coming"
+
+
+def _emit_alerts(lake: Lake, commit: Commit) -> None:
+    for topic in ALERTED:
+        texts = [notice.text for notice in commit.notices if notice.topic == topic]
+        if texts and commits.is_latest(lake, commit):
+            emit_alert(topic, commit.satellite, " ".join(texts), commit.as_of)
+
+
+def _show_verdict(owner: str, statuses: Sequence[Status]) -> None:
+    def row(status: Status) -> dict[str, str]:
+        first = status.run.next_pass if status.run else None
+        return {
+            "state": status.state,
+            "satellite": status.satellite,
+            "next rise": short_time(first.aos_utc) if first else "",
+            "culmination": correction_in_words(first.correction_s, first.sigma_s) if first else "",
+        }
+
+    ranked = sorted(statuses, key=lambda status: _STATES.index(status.state))
+    concerned = defaultdict[str, list[str]](list)
+    for status in ranked:
+        for warning in status.warnings:
+            concerned[warning].append(status.satellite)
+    leave(
+        owner,
+        "verdict",
+        f"As of {brief(statuses[0].at)}. Times are UTC, and each ± is a 95 % interval.",
+        "\n".join(f"- **{plain(', '.join(names))}:** {plain(warning)}" for warning, names in concerned.items()),
+        markdown_table(pd.DataFrame(map(row, ranked))),
+    )
+
+
+@as_task
 def send_alerts(lake: str, is_watch: bool) -> None:
     """A channel that fails does not fail the run, whose forecasts are sound. It is named wherever people look."""
-    opened, logger = Lake.at(lake), get_run_logger()
+    opened = Lake.at(lake)
     before = alerts.troubles(opened)
     for delivery in alerts.send_due(opened, is_watch=is_watch):
         if delivery.error or delivery.sent:
-            (logger.error if delivery.error else logger.info)("%s", delivery)
+            log_lines(logging.ERROR if delivery.error else logging.INFO, [str(delivery)])
     if alerts.troubles(opened) != before:
-        publishing.write_fleet_page(opened)
+        write_fleet_page(opened)
 
 
 def send_alerts_if_any(lake: Lake, *, is_watch: bool = False) -> None:

@@ -1,13 +1,17 @@
 """Lakes of the simulated satellite, and the means to watch Prefect work on them."""
 
+import atexit
 import io
 import json
 import socket
 import sys
+import tempfile
 import threading
 import time
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import NamedTuple
@@ -17,13 +21,21 @@ import requests
 from requests.adapters import HTTPAdapter, Retry
 
 import world
+from passtime.config.stored import load_config
+from passtime.deployments.server import prefect_api
 from passtime.errors import PasstimeError
-from passtime.ingest import index_archive, intake
-from passtime.lake import commits, shards, steps
+from passtime.ingest import index_archive
+from passtime.ingest.intake import Intake, select_shared
+from passtime.lake import commits
 from passtime.lake.migration import open_lake
-from passtime.lake.workspace import Workspace, load_config
-from passtime.runs import publishing
+from passtime.lake.run_ids import new_run_id
+from passtime.lake.stored_run import StoredRun
+from passtime.pipeline.method import find_sessions
+from passtime.pipeline.runners import LakeRunner, MemoryRunner
+from passtime.planning.choose_plan import choose_plan
+from passtime.runs.day import Order, SatellitesFailedError, begin_day, draft_forecast
 from passtime.store.lake import Lake, path_name
+from passtime.store.results import Store
 
 PASSTIME = [sys.executable, "-m", "passtime"]
 STATIONS = """\
@@ -36,9 +48,7 @@ latitude_deg = 49.57
 longitude_deg = 34.57
 height_m = 150
 """
-_BEFORE_THE_COMMIT = "read_inbox choose_plan cut_sessions propagate_plan measure_lags solve_drag score_last_forecast"
-STEPS = {name: getattr(steps, name) for name in (*_BEFORE_THE_COMMIT.split(), "forecast_passes", "commit")}
-STEPS["publish"] = publishing.publish
+STAGES = ("choose plan", "cut sessions", "propagate plan", "measure lags", "solve drag", "forecast passes", "publish")
 _WHILE_BUSY = Retry(status=5, connect=0, status_forcelist=[503], allowed_methods=None)  # as Prefect's client does
 QUIET = "plots = false\nproducts = []\ndays = 3\nfrequency_hz = 437.15e6\n"
 
@@ -80,6 +90,9 @@ class Folder:
     def latest(self, name="sim"):
         return commits.latest(self.lake, name)
 
+    def stored(self, name="sim"):
+        return StoredRun(self.lake, self.latest(name))
+
     def table(self, table, name="sim"):
         """The latest run's rows, as pandas alone reads them."""
         return pd.read_parquet(max(self.root.glob(f"tables/{table}/satellite={path_name(name)}/*.parquet")))
@@ -102,27 +115,50 @@ def make_lake(root, names=("sim",), settings=QUIET, days=3):
     return lake
 
 
-def start(lake, day, *names):
-    """The shard that the daily flow would hand to its first task."""
-    opened = open_lake(lake.root)
-    config = load_config(opened)
-    shared = shards.prepare(opened, world.T0 + day * 86400, index_archive.update(opened, config.indices, offline=True))
-    chosen = config.choose_satellites(names)
-    return shards.Shard.start(opened, intake.take_catalogues(Workspace(opened, [shared]), shared, chosen), chosen)
-
-
-def take(shard, first="read_inbox", last="publish"):
-    """The daily flow's steps, without Prefect's half a second."""
-    order = list(STEPS)
-    for name in order[order.index(first) : order.index(last) + 1]:
-        shard, _ = shards.advance(shard, STEPS[name])
-        if shard.dropped:
-            raise PasstimeError(shard.dropped[0].cause)
-    return shard
+@cache
+def prefect_server():
+    """The address of this process's Prefect server, which is started when it is first needed."""
+    stack = ExitStack()
+    atexit.register(stack.close)
+    home = Lake.create(stack.enter_context(tempfile.TemporaryDirectory()))
+    return stack.enter_context(prefect_api(home, lambda: None))[0]
 
 
 def day(lake, number, *names):
-    return take(start(lake, number, *names)).runs[0]
+    """Run the daily flow as of this day. Returns the commit record of the first satellite."""
+    prefect_server()
+    from passtime.flows.daily import daily  # Prefect reads its settings at import
+
+    try:
+        first, *_ = daily(list(names) or None, world.EPOCH + timedelta(days=number), True, str(lake.root))
+    except SatellitesFailedError as failure:
+        raise PasstimeError(str(failure)) from None
+    return commits.load(lake.lake, first.satellite, first.run_id)
+
+
+def shared_inputs(lake, number, *names):
+    """What the satellites of a run as of this day would share."""
+    opened = open_lake(lake.root)
+    config = load_config(opened)
+    notices = index_archive.update(opened, config.indices, offline=True)
+    return select_shared(opened, world.T0 + number * 86400, config.choose_satellites(names), notices)
+
+
+def read(lake, number, name="sim", undelivered=None):
+    """The inputs that a run as of this day would read, with the plan and the sessions that they give."""
+    shared = replace(shared_inputs(lake, number, name), undelivered=undelivered or {})
+    intake, run = Intake(lake.lake, name, load_config(lake.lake).satellites[name]), MemoryRunner()
+    selection, inputs = intake.select(run, shared, intake.refresh(shared))
+    with intake.explaining_no_orbit(selection):
+        plan = run(choose_plan, inputs.orbit_files, inputs.indices, inputs.plan_settings, inputs.as_of)
+    return inputs, plan, find_sessions(run, inputs, plan.orbit, inputs.session_filter)
+
+
+def draft(lake, number, name="sim"):
+    """A run that stopped short of its commit."""
+    begun = begin_day(lake.lake, shared_inputs(lake, number, name))[0]
+    run = LakeRunner(Store(lake.lake.blobs, begun.packs), name)
+    return StoredRun(lake.lake, draft_forecast(run, begun, Order(name, new_run_id(begun.shared.as_of))), run.store)
 
 
 def configure(lake, more):

@@ -86,7 +86,7 @@ def flows():
 
 
 def outcomes():
-    from passtime.flows.fleet import Outcome, SatellitesFailedError
+    from passtime.runs.day import Outcome, SatellitesFailedError
 
     failure = SatellitesFailedError([Outcome("sim", None, "It fell.")])
     return {
@@ -172,8 +172,8 @@ def alerts():
     from prefect.settings import PREFECT_API_URL
 
     from passtime.cli import main
-    from passtime.flows.shard import ALERTED
-    from passtime.tasks.audit import alert
+    from passtime.tasks.duty import ALERTED
+    from passtime.tasks.plumbing import emit_alert
 
     since = datetime.now(UTC).isoformat()
     with tempfile.TemporaryDirectory() as folder:
@@ -181,7 +181,7 @@ def alerts():
         lakes.make_lake(root, days=0)
         next(root.glob("inbox/**/first.tle")).unlink()
         for topic in ALERTED:
-            alert(topic, "sim", "A test.", world.at(1))
+            emit_alert(topic, "sim", "A test.", world.T0)
         assert main(["run", "--lake", str(root), "--as-of", world.at(1), "--offline"]) == 1
 
     def received():

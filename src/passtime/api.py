@@ -24,14 +24,15 @@ from passtime.config.declared_burns import Burns
 from passtime.environment import lake_address
 from passtime.errors import PasstimeError
 from passtime.formats.times import read_moment
-from passtime.ingest.loose import File, Place, Source, Sources
+from passtime.ingest.arguments import Arguments, Moment
+from passtime.ingest.loose import File, Given, Place, Several
 from passtime.lake import commits, history
 from passtime.lake.migration import view_lake
-from passtime.lake.workspace import Workspace
+from passtime.lake.public_tables import FORECASTS, LAGS, SCORES, SOLUTIONS
+from passtime.lake.stored_run import StoredRun
 from passtime.messages.notices import Notice
 from passtime.monitoring.status import status_of
 from passtime.pipeline import on_files
-from passtime.pipeline.on_files import Inputs, Moment
 from passtime.store import schemas
 
 __all__ = ["History", "PasstimeError", "PasstimeWarning", "forecast", "identify", "lag", "open_lake", "passes"]
@@ -49,14 +50,14 @@ class PasstimeWarning(UserWarning):
 
 
 def passes(
-    orbit: Source | Sequence[str],
+    orbit: Given | Sequence[str],
     *,
     station: Place | None = None,
     stations: File | None = None,
     start: Moment = None,
     days: float = 7.0,
     mask: float | None = None,
-    indices: Sources = None,
+    indices: Several = None,
     ballistic: float | None = None,
     atmosphere: AtmosphereName = "nrlmsise-00",
     frequency: float | None = None,
@@ -70,37 +71,37 @@ def passes(
     `orbit` is a path, or the text or the lines of a TLE. `satellite` picks one object from it, by number or name.
     `station` is latitude, longitude and height in metres, or a route; `stations` is a file that lists several.
     """
-    return _warned(*on_files.list_passes(_inputs(locals()), start, days))
+    return _warned(*on_files.list_passes(_arguments(locals()), start, days))
 
 
 def lag(
-    orbit: Source | Sequence[str],
+    orbit: Given | Sequence[str],
     *,
-    sessions: Sources,
+    sessions: Several,
     station: Place | None = None,
     stations: File | None = None,
     frequency: float | None = None,
     use: Use | Sequence[Use] = (),
     screen: float | None = None,
     mask: float | None = None,
-    indices: Sources = None,
+    indices: Several = None,
     ballistic: float | None = None,
     atmosphere: AtmosphereName = "nrlmsise-00",
     satellite: str | int | None = None,
-    corrected_by: Source | Sequence[str] | None = None,
+    corrected_by: Given | Sequence[str] | None = None,
     frequency_hz: float | None = None,
     screen_sigmas: float = DEFAULT_SCREEN_SIGMAS,
     mask_deg: float | None = None,
     ballistic_m2_kg: float | None = None,
 ) -> pd.DataFrame:
     """One row for each session in the files, folders or DataFrames `sessions`: how late it was. Positive is late."""
-    return _warned(*on_files.measure_lags(_inputs(locals())))
+    return _warned(*on_files.list_lags(_arguments(locals())))
 
 
 def forecast(
-    orbit: Source | Sequence[str],
+    orbit: Given | Sequence[str],
     *,
-    sessions: Sources = None,
+    sessions: Several = None,
     station: Place | None = None,
     stations: File | None = None,
     as_of: Moment = None,
@@ -113,11 +114,11 @@ def forecast(
     use: Use | Sequence[Use] = (),
     screen: float | None = None,
     mask: float | None = None,
-    indices: Sources = None,
+    indices: Several = None,
     ballistic: float | None = None,
     atmosphere: AtmosphereName = "nrlmsise-00",
     satellite: str | int | None = None,
-    corrected_by: Source | Sequence[str] | None = None,
+    corrected_by: Given | Sequence[str] | None = None,
     frequency_hz: float | None = None,
     screen_sigmas: float = DEFAULT_SCREEN_SIGMAS,
     mask_deg: float | None = None,
@@ -128,24 +129,24 @@ def forecast(
     Nothing from after `as_of` is used. With `replay`, there is one forecast for every session.
     `burns` lists past and coming burns, each a time or a pair of a time and m/s along the track, positive forwards.
     """
-    table, notices, _ = on_files.forecast(_inputs(locals()), as_of, days, method, solver, replay=replay)
+    table, notices, _ = on_files.forecast(_arguments(locals()), as_of, days, method, solver, replay=replay)
     return _warned(table, notices)
 
 
 def identify(
-    orbit: Source | Sequence[str],
+    orbit: Given | Sequence[str],
     *,
-    sessions: Sources,
+    sessions: Several,
     station: Place | None = None,
     stations: File | None = None,
     as_of: Moment = None,
     days: float = 7.0,
-    corrected_by: Source | Sequence[str] | None = None,
+    corrected_by: Given | Sequence[str] | None = None,
     frequency: float | None = None,
     use: Use | Sequence[Use] = (),
     screen: float | None = None,
     mask: float | None = None,
-    indices: Sources = None,
+    indices: Several = None,
     ballistic: float | None = None,
     atmosphere: AtmosphereName = "nrlmsise-00",
     satellite: str | int | None = None,
@@ -159,7 +160,7 @@ def identify(
     What the probabilities lack of 1 is that of a satellite that is none of them. If there is no `match`, a warning says
     which pass within `days` would bring one.
     """
-    table, notices, _ = on_files.identify(_inputs(locals()), as_of, days)
+    table, notices, _ = on_files.identify(_arguments(locals()), as_of, days)
     return _warned(table, notices)
 
 
@@ -191,31 +192,31 @@ class History:
         time = None if as_of is None else read_moment(as_of, "as_of")
         status = status_of(self._lake, str(satellite), time)
         run = status.run or commits.latest(self._lake, str(satellite), time)
-        return _warned(Workspace(self._lake, [run]).passes(run), status.warnings)
+        return _warned(StoredRun(self._lake, run).forecast_table(), status.warnings)
 
     def forecasts(
         self, satellite: str | None = None, *, start: Moment = None, end: Moment = None, superseded: bool = False
     ) -> pd.DataFrame:
         """One row for each corrected pass of each run."""
-        return _warned(*self._table(schemas.FORECASTS, satellite, start, end, superseded))
+        return _warned(*self._table(FORECASTS, satellite, start, end, superseded))
 
     def lags(
         self, satellite: str | None = None, *, start: Moment = None, end: Moment = None, superseded: bool = False
     ) -> pd.DataFrame:
         """One row for each lag that each run saw. A session recurs in every run that used it."""
-        return _warned(*self._table(schemas.LAGS, satellite, start, end, superseded))
+        return _warned(*self._table(LAGS, satellite, start, end, superseded))
 
     def solutions(
         self, satellite: str | None = None, *, start: Moment = None, end: Moment = None, superseded: bool = False
     ) -> pd.DataFrame:
         """One row for each run, with the drag that it found."""
-        return _warned(*self._table(schemas.SOLUTIONS, satellite, start, end, superseded))
+        return _warned(*self._table(SOLUTIONS, satellite, start, end, superseded))
 
     def scores(
         self, satellite: str | None = None, *, start: Moment = None, end: Moment = None, superseded: bool = False
     ) -> pd.DataFrame:
         """One row for each pass that a session or a later TLE has scored, with its error and the rival's."""
-        table, notices = self._table(schemas.SCORES, satellite, start, end, superseded)
+        table, notices = self._table(SCORES, satellite, start, end, superseded)
         return _warned(table if superseded else history.each_pass_once(table), notices)
 
     def _table(
@@ -227,15 +228,15 @@ class History:
         return history.published(self._lake, table, name, first, last, superseded=superseded)
 
 
-def _inputs(arguments: Mapping[str, Any]) -> Inputs:
-    """Of a function's arguments, those that `Inputs` has a field for."""
-    given = {field.name: arguments[field.name] for field in fields(Inputs) if field.name in arguments}
+def _arguments(arguments: Mapping[str, Any]) -> Arguments:
+    """Of a function's arguments, those that `Arguments` has a field for."""
+    given = {field.name: arguments[field.name] for field in fields(Arguments) if field.name in arguments}
     for option, name in _WITH_UNIT.items():
         if arguments.get(option) is not None:
-            if given[name] not in (getattr(Inputs, name), arguments[option]):
+            if given[name] not in (getattr(Arguments, name), arguments[option]):
                 raise PasstimeError(f"{option} and {name} are one setting, and they differ. Give one of them.")
             given[name] = arguments[option]
-    return Inputs(**given)
+    return Arguments(**given)
 
 
 def _warned(table: pd.DataFrame, notices: Iterable[Notice | str]) -> pd.DataFrame:

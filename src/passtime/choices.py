@@ -9,7 +9,6 @@ Use = Literal["doppler", "range", "angles", "gnss"]
 TimeScale = Literal["utc", "gps", "tai"]
 TimeTag = Literal["receive", "transmit", "bounce"]
 Refraction = Literal["none", "radio", "optical"]
-Product = Literal["pointing", "commands", "tle", "omm", "oem", "cpf", "time-bias", "track", "polynomial", "report"]
 OrbitSource = Literal["celestrak", "space-track", "satnogs", "none"]
 OutputFormat = Literal["table", "csv", "json"]
 

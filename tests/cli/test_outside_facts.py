@@ -1,4 +1,4 @@
-"""Inputs that have aged or were cut short, and passes that share a revolution."""
+"""Arguments that have aged or were cut short, and passes that share a revolution."""
 
 import json
 from datetime import UTC, datetime, timedelta

@@ -11,7 +11,7 @@ import lakes
 import world
 from lakes import PASSTIME, ask, eventually
 
-STEPS = {name.replace("_", " ") for name in lakes.STEPS}
+STEPS = set(lakes.STAGES)
 RELEASED = json.loads((Path(__file__).parents[1] / "public_surface.json").read_text())
 
 

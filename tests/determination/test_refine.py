@@ -14,11 +14,9 @@ from passtime.determination.refine import Refinement
 from passtime.formats.orbits.opm import write_opm
 from passtime.jvm import java
 from passtime.lag.models import Offset, predict
-from passtime.lake import shards, steps
 from passtime.measurements.tracks import Kind, Link
 from passtime.orbit.passes import find_passes
 from passtime.orbit.station import Route, Station
-from passtime.pipeline import lags
 from passtime.timescale import DAY
 from world import T0
 
@@ -109,11 +107,9 @@ def test_a_lake_adopts_a_better_orbit_only_when_asked(cli, server, lake, inbox):
     assert (lake.outbox("sim") / "refined.opm").exists()
 
     lakes.configure(lake, "adopt_refined = true")
-    shard = lakes.take(lakes.start(lake, day), last="measure_lags")
-    assert shards.advance(shard, steps.refine_if_due)[0].runs[0].refined.adopted
-    bare_plan_s = shard.open().store.ref(lags.OBSERVATIONS, shard.runs[0].job.lags).value[-1].lag_s
-    uncommitted = lakes.take(lakes.start(lake, day), last="choose_plan").runs[0]
-    assert [file.path for file in uncommitted.inputs if file.role == "orbit"] == ["inbox/sim/old.opm"]
+    bare_plan_s = api.lag(inbox / "old.opm", sessions=inbox, station=world.PLACE, indices=world.INDICES).lag_s.iloc[-1]
+    assert lakes.draft(lake, day).commit.refined.adopted
+    assert lakes.read(lake, day)[1].orbit.file == "inbox/sim/old.opm"  # since that run was not committed
 
     assert lakes.run(cli, lake, day).code == 0
     latest = lake.latest()
@@ -121,6 +117,6 @@ def test_a_lake_adopts_a_better_orbit_only_when_asked(cli, server, lake, inbox):
     assert lake.table("forecasts").correction_s.abs().max() < 0.1
     # It is judged against the corrected forecast, which is far closer than the bare plan.
     assert abs(latest.refined.old_error_s) < abs(bare_plan_s) / 100
-    assert lakes.day(lake, day + 0.01).job.plan_id == latest.job.plan_id
+    assert lakes.day(lake, day + 0.01).plan_id == latest.plan_id
     assert pd.read_parquet(lake.root / "archive/refinements").adopted.tolist() == [False, True]
     assert lakes.snapshot(inbox) == before

@@ -14,8 +14,8 @@ from passtime.drag.estimator import DragSettings, estimate_drag
 from passtime.drag.thrust import Regime
 from passtime.formats.orbits.tle import write_tle
 from passtime.lag.from_orbits import lag_from_orbit
+from passtime.lag.measure_lags import orbits_to_measure
 from passtime.messages.notices import Topic
-from passtime.pipeline.lags import orbits_to_measure
 from passtime.timescale import DAY
 from passtime.weather.outlook import with_outlook
 from world import T0

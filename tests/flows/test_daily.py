@@ -2,9 +2,8 @@
 
 import hashlib
 import json
-import os
 import shutil
-import subprocess
+import sys
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -102,7 +101,13 @@ def test_the_ui_holds_the_audit_trail_and_yesterdays_score(cli, lake, server):
     flow_run, wanted = flow_run_of(server, latest)
     assert (flow_run["name"], flow_run["state_type"]) == ("sim as of 2024-04-11 00:00 UTC: steps", "COMPLETED")
     artifacts = {a["key"]: a["data"] for a in ask(server, "artifacts/filter", flow_runs=wanted)}
-    assert set(artifacts) == {"sim-sessions", "sim-score", "sim-forecast"}
+    assert set(artifacts) == {"sim-sessions", "sim-score", "sim-forecast", "sim-published"}
+    published = hashlib.sha256((lake.outbox("sim") / "forecast.csv").read_bytes()).hexdigest()
+    assert f"outbox/sim/forecast.csv: {published}" in artifacts["sim-published"]
+    tasks = eventually(
+        lambda: (found := ask(server, "task_runs/filter", flow_runs=wanted)) and len(found) > 12 and found
+    )
+    assert set(lakes.STAGES) < {task["name"].rpartition("-")[0] for task in tasks}
     assert all(words in artifacts["sim-forecast"] for words in ("first.tle", "bad.csv:2", "Solved"))
     *_, reasons, table = artifacts["sim-sessions"].split("\n\n")
     header, _, *rows = ([cell.strip() for cell in line.split("|")] for line in table.splitlines())
@@ -127,7 +132,8 @@ def test_a_rerun_is_named_in_utc_shows_a_storm_and_says_what_to_do_with_an_old_o
     (lake.inbox("sim") / "first.tle").write_text(world.tle(epoch=world.EPOCH - timedelta(days=929)))
     with pytest.raises(Exception, match=r"sim failed: The orbit is 963 days old\. Put a new one in inbox/sim/\.$"):
         rerun("sim", datetime.fromisoformat("2024-05-12T03:00+03:00"), True, str(lake.root))
-    named = {"name": {"any_": ["sim as of 2024-05-12 00:00 UTC"]}}
+    reason = "sim failed: The orbit is 963 days old. Put a new one in inbox/sim/."
+    named = {"name": {"any_": [f"sim as of 2024-05-12 00:00 UTC — {reason}"]}}
     own = {a["key"]: a["data"] for a in ask(server, "artifacts/filter", flow_runs=named)}
     assert "| 2024-05-11 | 9.0 |" in own["indices-as-known"]
     assert "| failed | sim |" in own["sim-verdict"]
@@ -240,52 +246,18 @@ def test_the_inbox_check_runs_only_satellites_with_new_files(cli, tmp_path):
 def test_a_check_that_was_killed_after_taking_a_file_in_is_owed(cli, lake):
     from passtime.ingest.intake import with_new_files
 
-    lakes.take(lakes.start(lake, 3), last="solve_drag")
+    lakes.draft(lake, 3)
     assert with_new_files(lake.lake) == ["sim"]
     run(cli, lake, 3)
     assert with_new_files(lake.lake) == []
 
 
-def test_a_plot_that_fails_holds_nothing_up(cli, tmp_path, server):
-    """matplotlib refuses to load with a backend that does not exist."""
+def test_a_plot_that_fails_holds_nothing_up(tmp_path, server, monkeypatch):
+    monkeypatch.setitem(sys.modules, "resvg_py", None)  # as if it were not installed
     lake = lakes.make_lake(tmp_path / "lake", settings="days = 1\n")
-    command = [*lakes.PASSTIME, "run", "--lake", lake.root, "--as-of", world.at(3)]
-    assert subprocess.run(command, env=os.environ | {"MPLBACKEND": "no such"}).returncode == 0
+    wanted = {"flow_run_id": {"any_": [lakes.day(lake, 3).flow_run_id]}, "text": {"query": '"An artifact is missing"'}}
     assert " s early" in (lake.outbox("sim") / "report.html").read_text()
-    logs = ask(server, "logs/filter", logs={"flow_run_id": {"any_": [lake.latest().flow_run_id]}})
-    assert any("An artifact is missing" in log["message"] for log in logs)
-
-
-def test_a_large_fleet_goes_in_shards_and_a_failure_stops_one_satellite(cli, tmp_path, server):
-    names = [f"sim-{number:02}" for number in range(22)]
-    lake = lakes.make_lake(tmp_path / "lake", names, days=1)
-    for number, name in enumerate(names):
-        (lake.inbox(name) / "first.tle").write_text(world.tle(late_s=number))
-    (lake.inbox("sim-03") / "first.tle").write_text(world.tle(0.05, revolutions=16.2))
-    lakes.configure(lake, "[execution]\nshard_size = 11")
-    done = run(cli, lake, 4)
-    assert (done.code, done.err.count("error:"), "sim-03 failed: The satellite has decayed" in done.err) == (1, 1, True)
-    assert len(list(lake.root.glob("results/curves/*"))) == 2
-    states = {
-        r["name"].replace(" as of 2024-04-12 00:00 UTC", ""): r["state_type"]
-        for r in ask(server, "flow_runs/filter", sort="START_TIME_DESC", limit=5)
-    }
-    assert states == {  # all have been silent for three days
-        "fleet": "FAILED",
-        "sim-00 sim-01 sim-02 and more: steps": "COMPLETED",
-        "sim-11 sim-12 sim-13 and more: steps": "COMPLETED",
-        "sim-00 sim-01 sim-02 and more: air": "FAILED",
-        "sim-11 sim-12 sim-13 and more: air": "COMPLETED",
-    }
-    assert set(pd.read_parquet(lake.root / "tables/forecasts").satellite) == set(names) - {"sim-03"}
-    for name in ("sim-04", "sim-21"):
-        files = {"sessions": lake.inbox(name) / "home", "station": world.PLACE, "indices": world.INDICES}
-        with pytest.warns(api.PasstimeWarning):
-            alone = api.forecast(lake.inbox(name) / "first.tle", as_of=world.at(4), days=3, **files)
-        assert lake.table("forecasts", name).culmination_utc.equals(alone.culmination_utc)
-
-    max(lake.root.glob("results/curves/*")).write_bytes(b"PAR1")
-    assert [cli(command, "--lake", lake.root).code for command in ("check", "rebuild", "check")] == [2, 0, 0]
+    assert eventually(lambda: ask(server, "logs/filter", logs=wanted))
 
 
 def test_a_vehicle_has_sessions_and_passes_along_its_route(cli, lake):

@@ -1,7 +1,6 @@
 """Nothing is lost."""
 
 import json
-import os
 import resource
 import shutil
 import subprocess
@@ -13,6 +12,8 @@ import kills
 import lakes
 import world
 from lakes import PASSTIME, eventually, run, shown
+from passtime.runs.damage import Survey
+from passtime.runs.day import commit
 from passtime.store import schemas
 
 pytestmark = pytest.mark.usefixtures("server")
@@ -52,9 +53,10 @@ def test_nothing_shows_before_the_commit_and_the_next_run_publishes_what_follows
     def visible():
         return {part: lakes.snapshot(lake.root / part) for part in ("tables", "outbox")}
 
-    before, shard = visible(), lakes.take(lakes.start(lake, 3), last="forecast_passes")
+    before, draft = visible(), lakes.draft(lake, 3)
+    draft.store.save(draft.commit.ids)
     assert (visible(), shown(cli, lake).equals(undisturbed[0])) == (before, True)
-    lakes.take(shard, "commit", "commit")
+    commit(draft)
     assert (visible(), shown(cli, lake).equals(undisturbed[1])) == (before, True)
     assert "committed but not published" in cli("check", "--lake", lake.root).out
     lakes.day(lake, 1)
@@ -75,23 +77,6 @@ def test_a_write_that_finds_no_room_fails_the_run_and_leaves_the_outbox_whole(cl
     assert shown(cli, lake).equals(undisturbed[room > 50_000])
     assert run(cli, lake, 3).code == 0
     assert_whole(cli, lake, undisturbed[1])
-
-
-def test_a_task_whose_worker_process_dies_is_tried_again(lake, tmp_path):
-    from prefect import flow
-
-    from passtime.tasks.steps import as_task
-    from passtime.tasks.workers import one_worker, worker_processes
-
-    def dies_once(space, run):
-        if not (tmp_path / "died").exists():
-            (tmp_path / "died").touch()
-            os._exit(1)
-        return run.but(flow_run_id=str(os.getpid()))
-
-    with worker_processes(1), one_worker():
-        (done,) = flow(lambda: as_task(dies_once)(lakes.start(lake, 3)), name="one task")().runs
-    assert ((tmp_path / "died").exists(), done.flow_run_id in ("", str(os.getpid()))) == (True, False)
 
 
 def test_overlapping_runs_leave_the_later_forecast(cli, lake, undisturbed):
@@ -130,7 +115,7 @@ def test_each_damaged_file_is_named_and_made_again_and_no_other_is_touched(cli, 
         path.write_bytes(path.read_bytes()[:-9])
         assert [str(path.relative_to(lake.root)) in p.text for p in check(lake.lake) if p.level == "error"] == [True]
         repair.remake_indices(lake.lake)
-        assert repair.remake_runs(repair.Survey(lake.lake), "sim").owed == set()
+        assert repair.remake_runs(Survey(lake.lake), "sim").owed == set()
         after = stamps(lake)
         assert after[path][0] == before[path][0]
         assert {other for other in after if after[other] != before.get(other)} == {path}

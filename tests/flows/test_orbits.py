@@ -6,7 +6,7 @@ import pytest
 import lakes
 import providers
 import world
-from passtime.lake.workspace import load_config
+from passtime.config.stored import load_config
 from providers import ACCOUNT, days_ago
 
 PLACE = "-34.72,138.69,80"

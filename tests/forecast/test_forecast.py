@@ -13,11 +13,13 @@ import element_sets
 import world
 from passtime import api
 from passtime.arrays import nearest
+from passtime.forecast.forecast_passes import forecast_passes
 from passtime.formats.orbits.tle import write_tle
-from passtime.pipeline import method
-from passtime.pipeline.forecasts import FORECAST
-from passtime.pipeline.on_files import Inputs, replay_history
-from passtime.pipeline.reading import NETWORK, Network
+from passtime.ingest.arguments import Arguments
+from passtime.measurements.network import Network
+from passtime.pipeline.method import forecast_satellite
+from passtime.pipeline.on_files import replay_history
+from passtime.pipeline.runners import MemoryRunner
 from passtime.timescale import DAY
 
 pytestmark = pytest.mark.filterwarnings("ignore::passtime.api.PasstimeWarning")
@@ -109,17 +111,20 @@ def test_a_pass_that_only_the_correction_raises_has_no_planned_aos(files):
     gain = corrected.peak_deg - planned.peak_deg[corrected.revolution].to_numpy()
     raised = corrected.loc[gain.idxmax()]
     mask_deg = raised.peak_deg - gain.max() / 4
-    store, job, _ = Inputs(**files).load(world.at(3))
-    job = method.solve_drag(store, method.measure(store, method.fill_indices(store, job)))
-    masked = store.give(NETWORK, Network({"home": replace(world.STATION, mask_deg=mask_deg)}))
-    found = store.ref(FORECAST, method.forecast_passes(store, job.but(stations=masked.id)).forecast).value.passes
+    run = MemoryRunner()
+    made = forecast_satellite(run, Arguments(**files).read(run.store, world.at(3)))
+    masked = Network({"home": replace(world.STATION, mask_deg=mask_deg)})
+    evidence = made.measured.trajectory, made.solution, made.measured.lags, made.weather
+    found = forecast_passes.function(*evidence, masked, stations=(), days=7, notices=()).passes
     (row,) = found[found.revolution == raised.revolution].itertuples()
     assert row.planned_aos_utc is pd.NaT
     assert abs(row.planned_culmination_utc - raised.planned_culmination_utc) <= timedelta(milliseconds=1)
 
 
 def test_a_backtest_sets_every_method_beside_the_baselines(files):
-    table = replay_history(Inputs(**files), world.at(3), 1.5, "newton")[0].query("lead == '1 day'").set_index("method")
+    table = (
+        replay_history(Arguments(**files), world.at(3), 1.5, "newton")[0].query("lead == '1 day'").set_index("method")
+    )
     assert list(table.index) == ["no correction", "hold", "quadratic", "indices", "ballistic", "bayes"]
     assert table.rms_s["bayes"] < table.rms_s["hold"] < table.rms_s["no correction"]
     assert table.inside_95["bayes"] > 0.8

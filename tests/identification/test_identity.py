@@ -14,6 +14,7 @@ import rideshares
 import world
 from passtime import api
 from passtime.identification.candidates import neighbours
+from passtime.identification.check_identity import IDENTITY_NOTICES
 from passtime.runs import repair
 from rideshares import FIRST_NUMBER, Orbit, catalogue
 
@@ -187,7 +188,7 @@ def test_a_catalogue_of_strangers_adds_no_work_to_a_run(tmp_path):
     lake = lakes.make_lake(tmp_path, settings=f"{lakes.QUIET}catalogue_number = 90001\n", days=1)
     others = catalogue(rideshares.strangers(np.random.default_rng(0), 100))
     (lake.inbox("sim") / "first.tle").write_text(world.tle() + others)
-    assert not lakes.day(lake, 1).job.identity
+    assert not lakes.day(lake, 1).id_of(IDENTITY_NOTICES)
     assert len(pd.read_parquet(tmp_path / "results/orbits")) == 1
 
 

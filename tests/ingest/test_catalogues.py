@@ -15,7 +15,7 @@ from passtime.errors import PasstimeError
 from passtime.formats import detect
 from passtime.ingest import catalogues, intake
 from passtime.lake import pruning
-from passtime.pipeline import reading
+from passtime.orbit.orbit_tables import ORBIT_FILE
 from passtime.runs import repair
 from passtime.runs.check import check
 from passtime.store.lake import Lake
@@ -44,9 +44,8 @@ def lake(tmp_path):
 
 def given(lake, day, name="sim"):
     """The orbits that a run is given, and its warnings about them."""
-    shard = lakes.take(lakes.start(lake, day, name), last="choose_plan")
-    files = [shard.open().store.ref(reading.ORBIT_FILE, id).value for id in shard.runs[0].job.orbit_files]
-    return [orbit for file in files for orbit in file.orbits], [n.text for n in shard.runs[0].job.about_inputs]
+    inputs = lakes.read(lake, day, name)[0]
+    return [orbit for file in inputs.orbit_files for orbit in file.orbits], [notice.text for notice in inputs.notices]
 
 
 def days(lake, day, name="sim"):
@@ -60,13 +59,14 @@ def test_each_satellite_takes_its_own_by_number_or_name_and_the_file_is_parsed_o
         detect, "read_file", lambda data, name, *rest: names.append(name) or read_file(data, name, *rest)
     )
     catalogues.parsed.cache_clear()
-    shard = lakes.start(lake, 0.5)
+    lakes.shared_inputs(lake, 0.5)
     catalogues.parsed.cache_clear()  # as in a worker process
-    runs = lakes.take(shard).runs
+    lakes.day(lake, 0.5)
+    runs = [lake.latest(name) for name in ("sim", "sim-90002")]
     catalogues.parsed.cache_clear()
     assert [given(lake, 0.6, run.satellite)[0][0].catalogue_number for run in runs] == [90001, 90002]
     assert names.count("inbox/active.tle") == 1
-    assert lake.lake.archived(runs[1].input("catalogue").sha256, "").decode() == sets(0)
+    assert lake.lake.archived(runs[1].selection.file("catalogue").sha256, "").decode() == sets(0)
     assert [problem for problem in check(lake.lake) if "inbox" in problem.text] == []
 
 
@@ -155,9 +155,9 @@ def test_a_new_catalogue_is_a_new_file_to_each_satellite_until_it_has_run(lake):
     assert intake.with_new_files(lake.lake) == ["sim", "sim-90002"]
     lakes.day(lake, 0.5, "sim")
     assert intake.with_new_files(lake.lake) == ["sim-90002"]
-    shard = lakes.start(lake, 0.5, "sim-90002")
+    lakes.shared_inputs(lake, 0.5, "sim-90002")
     assert intake.with_new_files(lake.lake) == ["sim-90002"]
-    lakes.take(shard)
+    lakes.day(lake, 0.5, "sim-90002")
     assert intake.with_new_files(lake.lake) == []
 
 
@@ -167,8 +167,8 @@ def test_a_run_is_given_two_months_and_stores_only_the_last_week_again(lake):
     assert -67 <= days(lake, 0.5)[0] <= -60
     put(lake, sets(1))
     second = lakes.day(lake, 1.5, "sim")
-    assert len({second.packs[id] for id in second.job.orbit_files} - set(first.packs.values())) == 1
-    assert sum(first.packs.get(id) != second.packs[id] for id in second.job.orbit_files) == 1
+    assert len({second.packs[id] for id in second.ids_of(ORBIT_FILE)} - set(first.packs.values())) == 1
+    assert sum(first.packs.get(id) != second.packs[id] for id in second.ids_of(ORBIT_FILE)) == 1
 
 
 def test_a_pruned_run_is_made_again_from_the_sets_of_its_own_day(lake):

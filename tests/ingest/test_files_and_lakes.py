@@ -13,12 +13,12 @@ import world
 from lakes import configure
 from passtime.errors import PasstimeError
 from passtime.ingest.inbox import Inbox
+from passtime.ingest.ingest_tables import FILES
 from passtime.ingest.intake import with_new_files
 from passtime.orbit.earth import cartesian
-from passtime.pipeline import method, on_files
+from passtime.pipeline import on_files
+from passtime.products.fleet_page import write_fleet_page
 from passtime.runs.check import check
-from passtime.runs.publishing import write_fleet_page
-from passtime.store import schemas
 from passtime.timescale import DAY, iso
 
 FLIGHT = world.Flight(world.tle(), late_s=2.0)
@@ -43,7 +43,7 @@ def shifted(seconds, rows=ROWS):
 def both(lake, day=1):
     """The lags and the notices, once the lake and the files are seen to give the same forecast."""
     run, inbox = lakes.day(lake, day), lake.inbox("sim")
-    inputs = on_files.Inputs(
+    inputs = on_files.Arguments(
         orbit=inbox / "first.tle",
         sessions=inbox,
         stations=lake.config_path,
@@ -135,7 +135,7 @@ def test_a_file_that_an_earlier_release_refused_is_examined_again_once(lake):
     inbox = Inbox(lake.lake, "sim")
     found = inbox.arrivals([], inbox.listing())
     inbox.save([v if v.role == "orbit" else replace(v, role="unreadable", format="", error="binary") for v in found])
-    manifest = lake.root / lake.lake.key(schemas.FILES, "sim", "manifest")
+    manifest = lake.root / lake.lake.key(FILES, "sim", "manifest")
     pd.read_parquet(manifest, partitioning=None).drop(columns="reader").to_parquet(manifest)
     assert with_new_files(lake.lake) == ["sim"]
     lakes.day(lake, 1)
@@ -186,7 +186,7 @@ def test_a_list_in_the_inbox_places_the_sites_that_are_named_and_forecasts_for_n
 def test_a_long_list_alone_forecasts_for_the_sites_that_measured(lake, tmp_path):
     (tmp_path / "list").write_text(sinex(PLACES))
     ROWS.assign(station=7841).to_csv(tmp_path / "pass.csv", index=False)
-    inputs = on_files.Inputs(orbit=lake.inbox("sim") / "first.tle", stations=tmp_path / "list")
+    inputs = on_files.Arguments(orbit=lake.inbox("sim") / "first.tle", stations=tmp_path / "list")
     with pytest.raises(PasstimeError, match="Choose one with --station"):
         inputs.load()
     passes, *_ = on_files.forecast(
@@ -197,11 +197,10 @@ def test_a_long_list_alone_forecasts_for_the_sites_that_measured(lake, tmp_path)
 
 def test_many_unknown_stations_make_few_notices(lake):
     ROWS.assign(station=np.arange(len(ROWS)) % 40).to_csv(lake.inbox("sim") / "pass.csv", index=False)
-    shard = lakes.take(lakes.start(lake, 1), last="forecast_passes")
-    said = " ".join(notice.text for notice in shard.runs[0].notices)
+    said = " ".join(notice.text for notice in lakes.day(lake, 1).notices)
     assert "Not shown: 36 more" in said
     assert len(said) < 800
-    assert method.sessions_in(shard.open().store, shard.runs[0].job) == []
+    assert lakes.read(lake, 1)[2].found == []
 
 
 def test_a_satellite_named_like_the_fleet_page_has_a_folder_of_its_own(tmp_path):

@@ -16,8 +16,7 @@ from passtime import api, limits
 from passtime.errors import PasstimeError
 from passtime.ingest.inbox import Inbox
 from passtime.ingest.intake import with_new_files
-from passtime.pipeline import method
-from passtime.pipeline.sessions import CUT
+from passtime.measurements.measurement_tables import RECORDING
 from passtime.timescale import DAY
 
 pytestmark = pytest.mark.filterwarnings("ignore::passtime.api.PasstimeWarning")
@@ -28,11 +27,10 @@ class Seen:
     """What a run makes of the inbox."""
 
     def __init__(self, lake, day=3):
-        shard = lakes.take(lakes.start(lake, day), last="cut_sessions")
-        store, job = shard.open().store, shard.runs[0].job
-        self.sessions, self.orbit = method.sessions_in(store, job), method.chosen_orbits(store, job)[0]
+        inputs, plan, sessions = lakes.read(lake, day)
+        self.sessions, self.orbit = sessions.found, plan.orbit
         self.points = [session.size for session in self.sessions]
-        self.notices = [notice.text for notice in (*job.about_inputs, *store.ref(CUT, job.sessions).value.notices)]
+        self.notices = [notice.text for notice in (*inputs.notices, *sessions.notices)]
 
 
 @pytest.fixture
@@ -100,7 +98,7 @@ def test_a_logger_with_one_file_loses_no_row_and_repeats_none(lake, log, window)
     for end in [*range(130, len(log), 130), len(log)]:
         seen = write(lake, log[max(end - window, 0) : end])
     assert np.concatenate([s.tracks[0].values for s in seen.sessions]).tolist() == log.frequency_hz.tolist()
-    assert window < len(log) or len(lakes.day(lake, 3).job.recordings) == 1
+    assert window < len(log) or len(lakes.day(lake, 3).ids_of(RECORDING)) == 1
 
 
 def test_rows_that_are_cut_out_of_a_file_are_withdrawn(lake, log):

@@ -16,6 +16,7 @@ import lakes
 import world
 from passtime.lake.migration import open_lake
 from passtime.runs.check import check
+from passtime.scoring.score_forecasts import SCORECARD
 
 FIXTURE = Path(__file__).parent / "v1"
 
@@ -74,7 +75,7 @@ def test_it_opens_whole(cli, old, name, tmp_path, is_migrated):
 
 def test_every_forecast_lag_and_input_is_kept(old):
     open_lake(old.root)
-    assert json.loads((old.root / "lake.json").read_text()) == {"format": 2}
+    assert json.loads((old.root / "lake.json").read_text()) == {"format": 3}
     assert as_issued(old.root).equals(as_issued(FIXTURE))
     assert pd.read_parquet(old.root / "tables/forecasts").plan_id.nunique() == 2
     lags = pd.read_parquet(old.root / "tables/lags")
@@ -113,7 +114,9 @@ def test_a_run_carries_its_history_and_its_plan_on(cli, server, old):
     assert lakes.run(cli, old, 3, "sim").code == 0
     assert (len(old.history()), len(list(old.root.glob("archive/results/plans/*")))) == (3, 2)
     scores = old.table("scores")
-    card = pd.read_parquet(old.root / "archive/results/scorecards").query(f"result_id == '{old.latest().job.scores}'")
+    card = pd.read_parquet(old.root / "archive/results/scorecards").query(
+        f"result_id == '{old.latest().id_of(SCORECARD)}'"
+    )
     assert (card.truth == "session").sum() == len(pd.read_parquet(old.root / "tables/scores")) > len(scores)
     assert 0 < scores.error_s.abs().max() < scores.uncorrected_error_s.abs().min()
     assert cli("prune", "--before", world.at(3), "--lake", old.root).code == cli("check", "--lake", old.root).code == 0

@@ -10,8 +10,8 @@ import pytest
 
 import lakes
 import world
-from passtime.lake import commits
 from passtime.lake.migration import open_lake, view_lake
+from passtime.lake.run_ids import in_order, new_run_id
 from passtime.monitoring.status import status_of
 from passtime.runs import failures
 from passtime.timescale import DAY, now, to_datetime
@@ -64,9 +64,9 @@ def test_a_run_as_of_now_publishes_after_one_as_of_the_future(lake, ahead_s):
 
 
 def test_a_run_made_by_a_clock_that_was_years_fast_gives_way():
-    wrong = commits.new_run_id(now() + 900 * DAY, datetime.now(UTC) + timedelta(days=900))
-    right = commits.new_run_id(now())
-    assert commits.in_order([right, wrong]) == [wrong, right]
+    wrong = new_run_id(now() + 900 * DAY, datetime.now(UTC) + timedelta(days=900))
+    right = new_run_id(now())
+    assert in_order([right, wrong]) == [wrong, right]
 
 
 def test_a_failure_of_the_first_release_still_stands(tmp_path):

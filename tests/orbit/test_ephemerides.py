@@ -15,8 +15,8 @@ from passtime import api
 from passtime.arrays import norm
 from passtime.errors import InputError
 from passtime.formats.orbits.opm import AXES
+from passtime.orbit.orbit_tables import orbit_columns, orbits_from
 from passtime.orbit.segments import velocities_of
-from passtime.pipeline.codecs import orbit_columns, orbits_from
 from passtime.timescale import HOUR, iso
 from world import T0
 

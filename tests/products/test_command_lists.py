@@ -47,7 +47,7 @@ def test_a_second_orbit_leaves_the_list_on_its_plan_and_every_run_says_so(lake, 
     before = pd.read_csv(lake.outbox("sim") / "commands.csv")
     for day in (3.1, 3.2):
         table, said = after(lake, day)
-        assert table.plan_id[0] == before.plan_id[0] != lake.latest().job.plan_id
+        assert table.plan_id[0] == before.plan_id[0] != str(lake.latest().plan_id)
         assert table.correction_s.to_numpy() == approx(before.correction_s.to_numpy(), abs=0.8)
         assert f"{before.plan_id[0]}, which was current when it arrived" in said
     assert before.correction_s.abs().min() > 3
@@ -66,7 +66,7 @@ def test_a_mended_list_keeps_its_plan_and_a_new_one_takes_the_current_plan(lake,
     assert "second.tle" in cli("export", "commands", "sim", "--lake", lake.root, "--out", tmp_path / "out.csv").err
     lakes.day(lake, 2.9)  # a rerun of the past sees it first, under the old plan
     table, said = after(lake, 3.3)
-    assert (table.plan_id[0], said) == (lake.latest().job.plan_id, "")
+    assert (table.plan_id[0], said) == (str(lake.latest().plan_id), "")
     assert table.correction_s.abs().max() < 1.5
 
 
@@ -74,7 +74,7 @@ def test_a_mended_list_keeps_its_plan_and_a_new_one_takes_the_current_plan(lake,
 def test_of_a_list_and_an_orbit_that_came_between_two_runs_the_files_times_decide(lake, hour, is_of_the_new_orbit):
     put(lake, "list.csv", commands(4.1, 4.3), hour)
     table, said = after(lake, 3.1)
-    assert (table.plan_id[0] == lake.latest().job.plan_id) == is_of_the_new_orbit
+    assert (table.plan_id[0] == str(lake.latest().plan_id)) == is_of_the_new_orbit
     assert "commands_plan" in said
 
 
@@ -90,4 +90,4 @@ def test_a_list_that_was_away_for_a_run_is_still_known(lake):
 def test_the_configuration_overrules_the_memory(lake):
     lakes.configure(lake, 'commands_plan = "second.tle"')
     table, said = after(lake, 3.1)
-    assert (table.plan_id[0], said) == (lake.latest().job.plan_id, "")
+    assert (table.plan_id[0], said) == (str(lake.latest().plan_id), "")

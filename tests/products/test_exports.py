@@ -18,11 +18,12 @@ import lakes
 import world
 from passtime import jvm
 from passtime.cli import main
+from passtime.config.stored import load_config
 from passtime.drag.solution import Curve
 from passtime.formats.orbits.omm import write_omm
 from passtime.formats.orbits.tle import write_tle
 from passtime.jvm import java
-from passtime.lake.workspace import Workspace, load_config
+from passtime.lake.stored_run import StoredRun
 from passtime.orbit.earth import GM
 from passtime.orbit.ephemeris import Ephemeris
 from passtime.orbit.forces import frames
@@ -30,8 +31,8 @@ from passtime.orbit.mean_elements import fit_elements
 from passtime.orbit.passes import find_passes
 from passtime.products import orbit_exports
 from passtime.products.corrected import Corrected
-from passtime.products.exports import Request
 from passtime.products.mount import direction
+from passtime.products.request import Request
 from passtime.timescale import DAY, from_datetime
 from world import T0
 
@@ -149,7 +150,7 @@ def orekits_cpf(file, times):
 
 def corrected_path(lake, name="sim"):
     run = lake.latest(name)
-    return Request(Workspace(lake.lake, [run]), run, load_config(lake.lake)).corrected.path()
+    return Request(StoredRun(lake.lake, run), load_config(lake.lake)).corrected.path()
 
 
 def test_orekit_reads_the_cpf_back_to_a_centimetre(export, lake):

@@ -7,6 +7,7 @@ import lakes
 import world
 from passtime.products.fleet_tle import warnings_of_fleet_tle, write_fleet_tle
 from passtime.runs import failures
+from passtime.runs.day import commit
 from passtime.timescale import DAY
 
 NAMES = ("a", "b", "fleet.tle")
@@ -58,7 +59,7 @@ def test_a_satellite_that_the_fleet_has_left_behind_is_left_out(lake):
 
 
 def test_a_tle_that_is_missing_or_of_an_unpublished_runs_predecessor_is_left_out(lake):
-    lakes.take(lakes.start(lake, 1.5, "a"), last="commit")
+    commit(lakes.draft(lake, 1.5, "a"))
     (lake.outbox("b") / "corrected.tle").unlink()
     assert gathered(lake)[0] == ["fleet.tle"]
 

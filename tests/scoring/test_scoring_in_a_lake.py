@@ -12,10 +12,13 @@ import lakes
 import world
 from passtime import api
 from passtime.formats.orbits.tle import write_tle
-from passtime.lake import commits, pruning, scoring
-from passtime.lake.workspace import Workspace
+from passtime.lake import commits, pruning
+from passtime.lake.stored_run import StoredRun
 from passtime.orbit.mean_elements import fit_elements
 from passtime.runs import repair
+from passtime.runs.day import commit
+from passtime.scoring.score_forecasts import SCORECARD
+from passtime.scoring.track_record import Record
 from passtime.timescale import DAY
 from world import T0
 
@@ -50,7 +53,7 @@ def ran(four_days, tmp_path):
 
 def card(lake, run=None):
     run = run or lake.latest()
-    return pd.DataFrame(scoring.record_of(Workspace(lake.lake, [run]), run).entries)
+    return pd.DataFrame(Record.of(StoredRun(lake.lake, run).scores()).entries)
 
 
 def test_later_tles_score_each_pass_once_against_the_newest_tle(four_days):
@@ -75,7 +78,7 @@ def test_later_tles_score_each_pass_once_against_the_newest_tle(four_days):
 def test_a_pass_waits_for_a_tle_that_is_late_but_takes_none_from_too_long_after(four_days, tmp_path):
     lake = lakes.make_lake(tmp_path / "lake", settings=SETTINGS, days=0)
     lakes.day(lake, 3.9)
-    assert lakes.day(lake, 5).job.scores
+    assert lakes.day(lake, 5).id_of(SCORECARD)
     assert lake.table("scores").empty
     shutil.copy(four_days.inbox("sim") / "4.95.tle", lake.inbox("sim"))
     lakes.day(lake, 5.5)
@@ -92,10 +95,11 @@ def test_reruns_change_nothing_and_an_ordinary_day_opens_only_the_day_before(ran
         lakes.day(ran, day)
     lakes.day(ran, 5)
 
-    shard, opened, load = lakes.take(lakes.start(plain, 5), last="solve_drag"), set(), commits.load
+    opened, load = set(), commits.load
     with monkeypatch.context() as patch:
         patch.setattr(commits, "load", lambda *names: opened.add(names[2]) or load(*names))
-        shard = lakes.take(shard, "score_last_forecast", "commit")
+        draft = lakes.draft(plain, 5)
+    commit(draft)
     assert opened == {plain.history()[-2]}
     assert card(ran).equals(card(plain))
     assert len(card(ran)) > len(before)
@@ -122,7 +126,7 @@ def test_it_survives_pruning_and_is_rebuilt_as_it_was(ran):
 
 def test_a_damaged_scorecard_costs_only_its_own_day(ran):
     run, earlier = ran.latest(), card(ran, commits.load(ran.lake, "sim", ran.history()[-2]))
-    (ran.root / f"archive/results/scorecards/{run.packs[run.job.scores]}.parquet").write_bytes(b"spoilt")
+    (ran.root / f"archive/results/scorecards/{run.packs[run.id_of(SCORECARD)]}.parquet").write_bytes(b"spoilt")
     lakes.day(ran, 5)
     assert card(ran).head(len(earlier)).equals(earlier)
 

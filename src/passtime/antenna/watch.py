@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 from passtime.antenna.following import Say
 from passtime.antenna.schedule import Pass
+from passtime.config.stored import load_config
 from passtime.dataframes import instants
 from passtime.errors import PasstimeError, describe
 from passtime.lake.migration import view_lake
-from passtime.lake.workspace import Workspace, load_config
+from passtime.lake.stored_run import StoredRun
 from passtime.monitoring.status import Status, status_of
 from passtime.products.corrected import Corrected
-from passtime.products.exports import Options, Request
 from passtime.products.pointing import Antenna
+from passtime.products.request import Options, Request
 from passtime.timescale import Instant, brief
 
 
@@ -57,7 +58,7 @@ class Watch:
         if (run := status.run) and not (
             self.forecast and (self.forecast.run_id, self._settings) == (run.run_id, settings)
         ):
-            request = Request(Workspace(lake, [run]), run, config, Options(station=self.station))
+            request = Request(StoredRun(lake, run), config, Options(station=self.station))
             self.forecast, self._settings = self._forecast(request), settings
             self.say(
                 f"{self.satellite}: the forecast is as of {brief(run.as_of)}. {self.forecast.antenna.carrier.origin}"
@@ -74,7 +75,7 @@ class Watch:
         rows = zip(own.pass_id, instants(own.aos_utc), instants(own.los_utc), strict=True)
         given = request.config.stations.get(station)
         return Forecast(
-            request.run.run_id,
+            request.run.commit.run_id,
             request.corrected,
             request.antenna(station),
             given.model_fields_set if given else set(),

@@ -30,7 +30,7 @@ def show(
     """
     from passtime.lake import commits
     from passtime.lake.migration import view_lake
-    from passtime.lake.workspace import Workspace
+    from passtime.lake.stored_run import StoredRun
     from passtime.monitoring.status import status_of
     from passtime.timescale import brief
 
@@ -42,7 +42,7 @@ def show(
     if status.run is None and status.failure:
         console.warn([status.failure])
     run = status.run or commits.latest(opened, satellite, time)
-    table = Workspace(opened, [run]).passes(run)
+    table = StoredRun(opened, run).forecast_table()
     console.say(f"{satellite} as of {brief(run.as_of)}: {status.state}. Positive is late.")
     console.warn(status.warnings)
     return console.forecast(table, format)
@@ -51,7 +51,7 @@ def show(
 def _show_fleet(lake: "Lake", as_of: float | None, format: OutputFormat) -> None:
     from textwrap import shorten
 
-    from passtime.lake.workspace import load_config
+    from passtime.config.stored import load_config
     from passtime.monitoring import alerts, overview
     from passtime.monitoring.status import status_of
 
@@ -81,8 +81,9 @@ def diff(
     from passtime.errors import PasstimeError
     from passtime.lake import commits
     from passtime.lake.migration import view_lake
-    from passtime.lake.workspace import Workspace
+    from passtime.lake.stored_run import StoredRun
     from passtime.monitoring import changes
+    from passtime.runs.difference import by_cause
     from passtime.store.blobs import Memory
     from passtime.store.lake import Lake
     from passtime.timescale import brief
@@ -98,9 +99,9 @@ def diff(
             f"A diff needs a forecast from before that as of {brief(new.as_of)}. "
             + ("There is none." if start is None else "Give an earlier --from.")
         )
-    space = Workspace(opened, [old, new])
-    found = changes.by_cause(space, old, new)
-    console.say(f"{satellite} as of {brief(new.as_of)}. {changes.in_words(space, old, new)} Positive is later.")
+    older, newer = StoredRun(opened, old), StoredRun(opened, new)
+    found = by_cause(older, newer)
+    console.say(f"{satellite} as of {brief(new.as_of)}. {changes.in_words(older, newer)} Positive is later.")
     console.warn(found.warnings)
     console.table(found.passes, format, places=3)
 
@@ -111,18 +112,18 @@ def alert(*, test: bool = False, lake: LakeOption = None) -> int:
     Args:
         test: Send a test on each channel instead.
     """
+    from passtime.config.stored import load_config
     from passtime.errors import PasstimeError
     from passtime.lake.migration import open_lake, view_lake
-    from passtime.lake.workspace import load_config
     from passtime.monitoring import alerts
-    from passtime.runs import publishing
+    from passtime.products.fleet_page import write_fleet_page
 
     opened = view_lake(lake_address(lake), latest_only=True) if test else open_lake(lake_address(lake))
     deliveries = alerts.send_test(load_config(opened).alerts) if test else alerts.send_due(opened, is_watch=True)
     if not deliveries:
         raise PasstimeError("passtime.toml names no channel. Add urls or webhook_url under [alerts].")
     if not test:
-        publishing.write_fleet_page(opened)
+        write_fleet_page(opened)
     for delivery in deliveries:
         if delivery.error:
             console.say(f"error: {delivery}")

@@ -11,21 +11,21 @@ from passtime.cli.options import AsOf, Format, LakeOption, OrbitOptions, Session
 from passtime.errors import PasstimeError
 
 if TYPE_CHECKING:
-    from passtime.pipeline.on_files import Inputs
+    from passtime.ingest.arguments import Arguments
 
 OnLake = Annotated[str | None, Parameter(help="A satellite of the lake, in place of files.")]
 _MOST_CANDIDATES = 20
 
 
-def _inputs(given: OrbitOptions | None, *, needs_sessions: bool = False) -> "Inputs":
+def _arguments(given: OrbitOptions | None, *, needs_sessions: bool = False) -> "Arguments":
     if given is None or given.orbit is None:
         raise PasstimeError("Give the orbit with --orbit FILE.")
     options = given if isinstance(given, SessionOptions) else SessionOptions()
     if needs_sessions and not options.sessions:
         raise PasstimeError("Give the measurements with --sessions FILE, or a folder.")
-    from passtime.pipeline.on_files import Inputs
+    from passtime.ingest.arguments import Arguments
 
-    return Inputs(
+    return Arguments(
         orbit=given.orbit,
         station=given.station,
         stations=given.stations,
@@ -51,20 +51,20 @@ def passes(
         start: The start of the window. By default, the orbit's epoch.
         days: Its length.
     """
-    inputs = _inputs(files)
+    arguments = _arguments(files)
     from passtime.pipeline.on_files import list_passes
 
-    table, notices = list_passes(inputs, start, days)
+    table, notices = list_passes(arguments, start, days)
     console.warn(notices)
     console.table(table, format)
 
 
 def lag(*, files: SessionOptions | None = None, format: Format = "table") -> None:
     """Measure how late the satellite was in each session."""
-    inputs = _inputs(files, needs_sessions=True)
-    from passtime.pipeline.on_files import measure_lags
+    arguments = _arguments(files, needs_sessions=True)
+    from passtime.pipeline.on_files import list_lags
 
-    table, notices = measure_lags(inputs)
+    table, notices = list_lags(arguments)
     console.warn(notices)
     biases = [name for name in table if "bias_" in name and table[name].notna().any()]
     console.table(
@@ -90,11 +90,11 @@ def forecast(
         solver: For ballistic and indices.
         replay: Print one forecast for every session, each as of ten minutes after it.
     """
-    inputs = _inputs(files)
+    arguments = _arguments(files)
     from passtime.drag.summary import solution_in_words
     from passtime.pipeline.on_files import forecast as forecast_on_files
 
-    table, notices, solution = forecast_on_files(inputs, as_of, days, method, solver, replay=replay)
+    table, notices, solution = forecast_on_files(arguments, as_of, days, method, solver, replay=replay)
     console.say(solution_in_words(solution))
     console.warn(notices)
     console.forecast(table, format, ["as_of_utc"] * replay)
@@ -110,10 +110,10 @@ def identify(
     Args:
         days: How far ahead to look for a pass that would separate them.
     """
-    inputs = _inputs(files, needs_sessions=True)
+    arguments = _arguments(files, needs_sessions=True)
     from passtime.pipeline.on_files import identify as identify_on_files
 
-    table, notices, outcome = identify_on_files(inputs, as_of, days)
+    table, notices, outcome = identify_on_files(arguments, as_of, days)
     console.say(outcome)
     console.warn(notices)
     if format == "table" and len(table) > (shown := max((table.verdict != "excluded").sum(), _MOST_CANDIDATES)):
@@ -142,18 +142,18 @@ def refine(
     if name is not None:
         _require_no_files(files, out)
         return running.refine_on_lake(name, as_of, adopt, lake)
-    inputs = _inputs(files, needs_sessions=True)
+    arguments = _arguments(files, needs_sessions=True)
     if out is None or adopt:
         raise PasstimeError("On files, give --out FILE. To adopt an orbit, name a satellite of the lake.")
     from passtime.lag.observation import lag_table
     from passtime.pipeline.on_files import refine as refine_on_files
-    from passtime.products.report import plots
+    from passtime.products.report import images
     from passtime.store.disk import write_atomically
 
-    found, notices = refine_on_files(inputs, as_of)
+    found, notices = refine_on_files(arguments, as_of)
     plot = out.with_name(f"{out.stem}-residuals.png")
     write_atomically(out, found.opm)
-    write_atomically(plot, plots.render(plots.refinement_chart(found.lags), "png", (7.5, 6.0)))
+    write_atomically(plot, images.refinement_image(found.lags))
     console.say(f"{found.verdict}\nWrote {out} and {plot}.")
     console.warn(notices)
     return console.table(
@@ -183,15 +183,15 @@ def backtest(
     if name is not None:
         _require_no_files(files, plot)
         return console.table(running.backtest_on_lake(name, as_of, days, lake), format)
-    inputs = _inputs(files)
+    arguments = _arguments(files)
     from passtime.pipeline.on_files import replay_history
 
-    table, notices = replay_history(inputs, as_of, days, solver)
+    table, notices = replay_history(arguments, as_of, days, solver)
     if plot is not None:
-        from passtime.products.report import plots
+        from passtime.products.report import images
         from passtime.store.disk import write_atomically
 
-        write_atomically(plot, plots.render(plots.backtest_chart(table), "png"))
+        write_atomically(plot, images.backtest_image(table))
     console.warn(notices)
     return console.table(table, format)
 

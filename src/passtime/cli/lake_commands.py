@@ -5,10 +5,11 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from passtime.choices import OrbitSource, Product, Refraction
+from passtime.choices import OrbitSource, Refraction
 from passtime.cli import console
 from passtime.cli.options import LakeOption
 from passtime.environment import lake_address
+from passtime.products.names import Product
 
 
 def init(
@@ -59,16 +60,18 @@ def export(
         tolerance: For commands: flag those less certain than this many seconds. By default 1.
         days: For tle, omm, oem, cpf, track and polynomial: the span to cover.
     """
+    from passtime.config.stored import load_config
     from passtime.lake import commits
     from passtime.lake.migration import view_lake
-    from passtime.lake.workspace import Workspace, load_config
+    from passtime.lake.stored_run import StoredRun
     from passtime.monitoring.status import status_of
     from passtime.products import exports
+    from passtime.products.request import Options, Request
     from passtime.store.disk import write_atomically
 
     opened = view_lake(lake_address(lake), satellite)
     run = commits.latest(opened, satellite)
-    options = exports.Options(
+    options = Options(
         station=station,
         commands=commands,
         plan=plan,
@@ -78,7 +81,7 @@ def export(
         days=days,
         suffix=out.suffix,
     )
-    request = exports.Request(Workspace(opened, [run]), run, load_config(opened), options)
+    request = Request(StoredRun(opened, run), load_config(opened), options)
     content, summary, warnings = exports.export(kind, request)
     write_atomically(out, content)
     console.say(f"Wrote {out}. {summary}")

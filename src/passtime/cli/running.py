@@ -13,14 +13,14 @@ from passtime.environment import lake_address
 if TYPE_CHECKING:
     import pandas as pd
 
-    from passtime.flows.fleet import Outcome
+    from passtime.runs.day import Outcome
     from passtime.store.lake import Lake
 
 
 def _open(lake: str | None, satellites: Sequence[str]) -> "Lake":
     """Usage errors come out now, not after the server has started."""
+    from passtime.config.stored import load_config
     from passtime.lake.migration import open_lake
-    from passtime.lake.workspace import load_config
 
     opened = open_lake(lake_address(lake))
     load_config(opened).choose_satellites(satellites)
@@ -35,12 +35,13 @@ def _time(word: str | None, option: str = "--as-of") -> datetime | None:
 
 
 def _report(lake: "Lake", start: "Callable[[], list[Outcome]]") -> int:
-    from passtime.flows.fleet import SatellitesFailedError
     from passtime.lake import commits
-    from passtime.messages.phrases import pass_in_words
+    from passtime.lake.run_ids import is_ahead
     from passtime.monitoring import alerts
     from passtime.products import fleet_tle
     from passtime.runs import publishing
+    from passtime.runs.day import SatellitesFailedError
+    from passtime.tasks.duty import coming_pass
     from passtime.timescale import brief
 
     try:
@@ -54,20 +55,19 @@ def _report(lake: "Lake", start: "Callable[[], list[Outcome]]") -> int:
         done = commits.load(lake, name, run_id)
         console.warn(f"{name}: {notice.text}" for notice in done.notices)
         console.warn(f"{name}: {text}" for text in publishing.warnings_of_products(lake, done))
-        if commits.is_ahead(run_id) and not commits.is_latest(lake, done):
+        if is_ahead(run_id) and not commits.is_latest(lake, done):
             console.warn([f"{name}: This run is as of the future, so `show` and the outbox keep to the present."])
-        coming = pass_in_words(**dict(done.next_pass)) if done.next_pass else "no pass is coming"
-        console.result(f"{name} as of {brief(done.as_of)}: {coming}.")
+        console.result(f"{name} as of {brief(done.as_of)}: {coming_pass(done)}.")
     console.warn([*fleet_tle.warnings_of_fleet_tle(lake), *alerts.troubles(lake)])
     return int(any(outcome.error for outcome in outcomes))
 
 
 def _resume_downloads(lake: "Lake") -> None:
     """This is no parameter of the flow, so that no schedule can do it in a person's place."""
+    from passtime.config.stored import load_config
     from passtime.ingest import index_archive
     from passtime.ingest.downloads import attempts, orbit_downloads
     from passtime.ingest.downloads.web import host_of
-    from passtime.lake.workspace import load_config
 
     config = load_config(lake)
     lifted = attempts.resume(lake, index_archive.feeds_of(config.indices) + orbit_downloads.feeds_of(config))
@@ -79,11 +79,11 @@ def _resume_downloads(lake: "Lake") -> None:
 def _unattended(lake: str | None, satellites: Sequence[str]) -> Iterator[None]:
     """A run as of now may be cron's. If it cannot even start its flow, that must not pass unseen."""
     from passtime.errors import UnknownSatelliteError, describe
-    from passtime.lake import commits
+    from passtime.lake.run_ids import new_run_id
     from passtime.runs import failures
     from passtime.timescale import now
 
-    attempt = commits.new_run_id(now())
+    attempt = new_run_id(now())
     try:
         yield
     except (UnknownSatelliteError, BrokenPipeError):
@@ -163,6 +163,7 @@ def refine_on_lake(name: str, as_of: str | None, adopt: bool, lake: str | None) 
 
 def backtest_on_lake(name: str, as_of: str | None, days: float, lake: str | None) -> "pd.DataFrame":
     from passtime.lake import commits
+    from passtime.lake.commit_record import STUDIES
     from passtime.runs.publishing import backtest_summary
 
     opened, time = _open(lake, [name]), _time(as_of)
@@ -171,7 +172,7 @@ def backtest_on_lake(name: str, as_of: str | None, days: float, lake: str | None
 
         run_id = backtest(name, time, days, opened.address)
     console.say(f"The plot is in {opened.blobs.where(opened.outbox(name))}.")
-    return backtest_summary(commits.load(opened, name, run_id, commits.STUDIES))
+    return backtest_summary(commits.load(opened, name, run_id, STUDIES))
 
 
 def demo(*, lake: str = "demo_lake") -> None:

@@ -43,9 +43,9 @@ def serve(*, port: int = 4200, offline: Offline = False, lake: LakeOption = None
     Args:
         port: Of the UI and the API.
     """
+    from passtime.config.stored import load_config
     from passtime.deployments.server import commands_since, serving
     from passtime.lake.migration import open_lake
-    from passtime.lake.workspace import load_config
 
     opened = open_lake(lake_address(lake))
     config, own = load_config(opened), os.environ.get("PREFECT_API_URL")

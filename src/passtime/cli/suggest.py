@@ -17,10 +17,10 @@ def suggest(satellite: str, /, *, passes: int | None = None, lake: LakeOption = 
     """
     from passtime.dataframes import frame
     from passtime.lake import commits
-    from passtime.lake.advice import suggestion_for
     from passtime.lake.migration import view_lake
-    from passtime.lake.workspace import Workspace
+    from passtime.lake.stored_run import StoredRun
     from passtime.monitoring.status import status_of
+    from passtime.suggestion.passes_to_track import suggest_passes
     from passtime.timescale import brief
 
     if passes is not None and passes < 1:
@@ -30,7 +30,9 @@ def suggest(satellite: str, /, *, passes: int | None = None, lake: LakeOption = 
     if status.run is None and status.failure:
         console.warn([status.failure])
     run = status.run or commits.latest(opened, satellite)
-    found = suggestion_for(Workspace(opened, [run]), run, passes, at=status.at)
+    stored = StoredRun(opened, run)
+    is_over = not (stored.passes["aos_utc"] > status.at).any()  # it is then shown as it was issued
+    found = suggest_passes(stored.solution, stored.passes, stored.lags, passes, run.as_of if is_over else status.at)
     console.say(f"{satellite} as of {brief(run.as_of)}. {found.summary}")
     console.warn([*status.warnings, *found.caveats])
     console.table(frame(**found.passes), format, _BRIEF)

@@ -24,7 +24,6 @@ from passtime.choices import (
     AtmosphereName,
     Method,
     OrbitSource,
-    Product,
     Refraction,
     Solver,
     TimeScale,
@@ -36,6 +35,7 @@ from passtime.formats import labels
 from passtime.formats.tabular.numbers import decimal_mark, parse_number
 from passtime.formats.times import parse_time
 from passtime.planning.plan import BALLISTIC_BOUNDS_M2_KG
+from passtime.products.names import Product
 from passtime.timescale import DAY, iso
 
 

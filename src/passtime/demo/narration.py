@@ -10,9 +10,7 @@ from passtime.demo.flight import CONFIG, NAME
 from passtime.errors import PasstimeError
 from passtime.lake import commits
 from passtime.lake.migration import open_lake
-from passtime.lake.workspace import Workspace
-from passtime.pipeline import forecasts, indices
-from passtime.store import schemas
+from passtime.lake.stored_run import StoredRun
 from passtime.store.lake import CONFIG_FILE, Lake
 from passtime.timescale import DAY, brief
 
@@ -47,16 +45,14 @@ def fresh_lake(address: str) -> Lake:
 
 
 def judge(lake: Lake, run_id: str, culminations: Sequence[float]) -> Day:
-    run = commits.load(lake, NAME, run_id)
-    store = Workspace(lake, [run]).store
-    passes, truth = store.columns(schemas.CORRECTED_PASSES, run.job.forecast), np.array(culminations)
+    run = StoredRun(lake, commits.load(lake, NAME, run_id))
+    as_of, passes, truth = run.commit.as_of, run.passes, np.array(culminations)
     real = truth[nearest(truth, passes["culmination_utc"])]
-    soon = (passes["culmination_utc"] < run.as_of + DAY) & (np.abs(real - passes["culmination_utc"]) < 600)
+    soon = (passes["culmination_utc"] < as_of + DAY) & (np.abs(real - passes["culmination_utc"]) < 600)
     before, after = ((passes[name] - real)[soon] for name in ("planned_culmination_utc", "culmination_utc"))
-    weather = store.ref(indices.WEATHER, run.job.outlook).value
-    sessions = store.ref(forecasts.SOLUTION, run.job.solution).value.sessions
-    now = round(float(weather.days(np.array([run.as_of]))[0]) * 8)
-    facts = f"{brief(run.as_of):22}{sessions:9}{weather.kp[now - 8 : now].max():9.1f}"
+    weather, sessions = run.weather, run.solution.sessions
+    now = round(float(weather.days(np.array([as_of]))[0]) * 8)
+    facts = f"{brief(as_of):22}{sessions:9}{weather.kp[now - 8 : now].max():9.1f}"
     return Day(f"{facts}{rms(before):13.2f} s{rms(after):10.2f} s", before, after)
 
 

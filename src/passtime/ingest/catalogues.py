@@ -15,6 +15,7 @@ from passtime.errors import InputError
 from passtime.formats import detect
 from passtime.formats.archives import is_litter
 from passtime.ingest.inbox import Inbox, Role, Version
+from passtime.ingest.ingest_tables import CATALOGUES
 from passtime.orbit.forms import Elements
 from passtime.store import schemas
 from passtime.store.blobs import Entry
@@ -51,7 +52,7 @@ class Catalogues(Inbox):
 
     @property
     def table(self) -> schemas.Table:
-        return schemas.CATALOGUES
+        return CATALOGUES
 
     def listing(self) -> dict[str, Entry]:
         keys = (f"{self.folder}/{name}" for name in self.lake.blobs.names(self.folder) if not is_litter(name))

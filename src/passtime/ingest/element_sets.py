@@ -19,11 +19,11 @@ from passtime.formats.labels import catalogue_number
 from passtime.identification.candidates import Planes, neighbours
 from passtime.ingest.catalogues import Catalogues, is_download
 from passtime.ingest.inbox import Version
+from passtime.ingest.ingest_tables import ELEMENT_SETS
 from passtime.orbit.forms import Elements, Orbit
 from passtime.orbit.lookup import BadEntry, of_satellite
-from passtime.pipeline.codecs import orbit_columns, orbits_from
-from passtime.pipeline.reading import OrbitFile
-from passtime.store import parquet, schemas
+from passtime.orbit.orbit_tables import OrbitFile, orbit_columns, orbits_from
+from passtime.store import parquet
 from passtime.store.lake import Lake
 from passtime.store.parquet import Columns
 from passtime.store.results import digest
@@ -118,13 +118,13 @@ class Share:
 
 
 def orbits_in(rows: Sequence[Columns]) -> list[Orbit]:
-    return orbits_from(parquet.transposed(schemas.ELEMENT_SETS, rows))
+    return orbits_from(parquet.transposed(ELEMENT_SETS, rows))
 
 
 def stored(lake: Lake, satellite: str, wanted: Wanted) -> Share:
     """An empty share if there is none, if it is damaged, or if it is another object's."""
     try:
-        table = lake.read(schemas.ELEMENT_SETS, satellite, SHARE)
+        table = lake.read(ELEMENT_SETS, satellite, SHARE)
         note = _NOTES.validate_json(table.schema.metadata[_NOTE.encode()])
     except (InputError, KeyError, TypeError, ValueError):
         return Share(Note(wanted))
@@ -172,8 +172,8 @@ def share_out(catalogues: Catalogues, fleet: Mapping[str, Wanted]) -> list[str]:
                 if epochs := [each.epoch for each in own.neighbours]:
                     share.note.crowds.append(Crowd(version.path, version.sha256, version.seen_utc, min(epochs)))
                     share.note.neighbours = [each for each in own.neighbours if isinstance(each, Elements)]
-        rows = parquet.build(schemas.ELEMENT_SETS, parquet.transposed(schemas.ELEMENT_SETS, share.rows))
-        lake.write(schemas.ELEMENT_SETS, name, SHARE, rows, {_NOTE: _NOTES.dump_json(share.note).decode()})
+        rows = parquet.build(ELEMENT_SETS, parquet.transposed(ELEMENT_SETS, share.rows))
+        lake.write(ELEMENT_SETS, name, SHARE, rows, {_NOTE: _NOTES.dump_json(share.note).decode()})
         renewed += [name] * is_renewed
     return renewed
 

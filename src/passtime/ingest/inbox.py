@@ -19,11 +19,13 @@ from passtime.formats.archives import is_litter
 from passtime.formats.measurements.doptrack import METADATA_SUFFIXES
 from passtime.formats.tabular.columns import Own
 from passtime.formats.text import Text, decode
+from passtime.ingest.ingest_tables import FILES, INDEX_FILES
 from passtime.measurements.supersession import uncontradicted
 from passtime.store import parquet, schemas
 from passtime.store.blobs import Entry
 from passtime.store.lake import Lake, printable
 from passtime.store.results import digest
+from passtime.store.stages import source_hash
 from passtime.timescale import Instant, now, whole_ms
 
 Role = Literal["orbit", "session", "stations", "indices", "other", "unreadable"]
@@ -72,7 +74,7 @@ class Inbox:
     @cached_property
     def reader(self) -> str:
         """What a file's reading depends on, beside its content."""
-        return f"{detect.VERSION}/{digest(self.columns)}" if self.columns else str(detect.VERSION)
+        return digest(source_hash(), self.columns)
 
     @cached_property
     def folder(self) -> str:
@@ -80,7 +82,7 @@ class Inbox:
 
     @property
     def table(self) -> schemas.Table:
-        return schemas.INDEX_FILES if self.satellite is None else schemas.FILES
+        return INDEX_FILES if self.satellite is None else FILES
 
     def manifest(self) -> list[Version]:
         """Every version, in order of arrival."""

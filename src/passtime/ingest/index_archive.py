@@ -22,11 +22,13 @@ from passtime.ingest.downloads import attempts as downloads
 from passtime.ingest.downloads.feeds import Feed, feeds
 from passtime.ingest.downloads.web import Client
 from passtime.ingest.inbox import Inbox
-from passtime.messages.notices import Notice, Topic
-from passtime.store import parquet, schemas
+from passtime.ingest.ingest_tables import INDICES
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
+from passtime.store import parquet
 from passtime.store.lake import Lake, printable
 from passtime.store.results import digest
-from passtime.timescale import DAY, Instant, Posix, brief, from_posix, iso, now, to_posix, whole_ms
+from passtime.timescale import DAY, Instant, Posix, from_posix, iso, now, to_posix, whole_ms
 from passtime.weather.outlook import FORECAST_SHELF_LIFE, stale_forecasts
 from passtime.weather.records import NO_RECORDS, IndexRecords
 
@@ -34,7 +36,6 @@ ALL = "all"
 NONE = "none"
 _FOLDED = "passtime.indices"  # the table's note of what it holds
 _FOLDED_AT_ONCE = 50
-_NO_FORECAST = f"Without a forecast of the last {FORECAST_SHELF_LIFE / DAY:g} days, the outlook rests on statistics."
 log = logging.getLogger(__name__)
 
 
@@ -66,14 +67,12 @@ def update(lake: Lake, config: IndicesConfig, *, offline: bool) -> list[Notice]:
         manifest = inbox.enter(new, listing, after=_latest(lake))
     records = consolidate(lake)
 
-    notices = [Notice(Topic.BAD_INPUT, f"Skipped {version.error}") for version in manifest if version.error]
+    notices = [catalogue.FILE_SKIPPED(error=version.error) for version in manifest if version.error]
     attempts = downloads.attempts(lake)
     troubles = {downloads.trouble(feed, attempts): feed for feed in reversed(wanted)}
     for trouble, feed in reversed(troubles.items()):
         if trouble:
-            notices.append(
-                Notice(Topic.STALE_INPUT, f"{trouble} {_NO_FORECAST if feed.forecasts_only else _age(records)}")
-            )
+            notices.append(_failed_download(feed, trouble, records))
     return notices
 
 
@@ -133,7 +132,7 @@ def consolidate(lake: Lake) -> IndexRecords:
         "value": records.value,
         **{f"{name}_utc": from_posix(getattr(records, name)) for name in ("start", "issued", "fetched")},
     }
-    lake.write(schemas.INDICES, None, ALL, parquet.build(schemas.INDICES, columns), {_FOLDED: id_of(arrived)})
+    lake.write(INDICES, None, ALL, parquet.build(INDICES, columns), {_FOLDED: id_of(arrived)})
     return _stored(lake)[0]
 
 
@@ -152,7 +151,7 @@ def _read(lake: Lake, arrival: Arrival) -> IndexRecords:
 
 def _stored(lake: Lake) -> tuple[IndexRecords, str]:
     try:
-        table = lake.read(schemas.INDICES, None, ALL)
+        table = lake.read(INDICES, None, ALL)
     except parquet.DamagedError:
         return NO_RECORDS, NONE
     if not (held := (table.schema.metadata or {}).get(_FOLDED.encode())):
@@ -168,9 +167,10 @@ def _latest(lake: Lake) -> Instant:
     return max((arrival.time for arrival in arrivals(lake)), default=-np.inf)
 
 
-def _age(records: IndexRecords) -> str:
-    observed = records.known_from[~records.is_forecast]
-    if not len(observed):
-        return "No indices are stored."
-    newest = float(from_posix(observed.max()))
-    return f"The stored indices stay in use: they end {brief(newest)}, and are {(now() - newest) / DAY:.1f} days old."
+def _failed_download(feed: Feed, trouble: str, records: IndexRecords) -> Notice:
+    if feed.forecasts_only:
+        return catalogue.OUTLOOK_DOWNLOAD_FAILED(trouble=trouble, shelf_life_days=FORECAST_SHELF_LIFE / DAY)
+    if not len(observed := records.known_from[~records.is_forecast]):
+        return catalogue.INDEX_DOWNLOAD_FAILED(trouble=trouble, end_utc=None, age_days=None)
+    end = float(from_posix(observed.max()))
+    return catalogue.INDEX_DOWNLOAD_FAILED(trouble=trouble, end_utc=end, age_days=(now() - end) / DAY)

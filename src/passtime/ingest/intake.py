@@ -1,6 +1,8 @@
-"""Which files a run uses, and their way into the pipeline."""
+"""Which of a lake's files a run uses, and their way into the method."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import PurePosixPath
@@ -8,28 +10,38 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from passtime.config.settings import SatelliteConfig
+from passtime.config.stored import archived_config, load_config
 from passtime.drag.element_history import ORBIT_HISTORY_S
 from passtime.drag.observations import HISTORY_S, LOOK_BACK_S
 from passtime.errors import InputError, PasstimeError, quote
 from passtime.formats import detect
 from passtime.formats.measurements import satnogs
 from passtime.formats.tabular.columns import Own
-from passtime.ingest import index_archive, shared_orbits
+from passtime.formats.text import Text, decode
+from passtime.ingest import element_sets, index_archive
+from passtime.ingest.catalogues import Catalogues, last_arrival
 from passtime.ingest.downloads import satnogs_feed
+from passtime.ingest.element_sets import Wanted
 from passtime.ingest.inbox import Inbox, Version, is_pinned, read_version, station_folder
-from passtime.ingest.shared_orbits import CATALOGUE, SharedOrbits
-from passtime.lake.commits import Input, Run
-from passtime.lake.workspace import Workspace, load_config
+from passtime.ingest.inputs import Inputs
+from passtime.ingest.reading import add_sites, read_followed_orbits, read_measurements, read_orbits, read_stations
+from passtime.ingest.selection import Input, Selection
+from passtime.ingest.shared_orbits import SharedOrbits, unserved
 from passtime.measurements.clocks import most_ahead_s
-from passtime.messages.notices import Notice, Topic
-from passtime.pipeline import corrections, plans, reading
-from passtime.pipeline.remarks import skipped_files
+from passtime.measurements.network import Network
+from passtime.measurements.remarks import skipped_files
+from passtime.messages import catalogue
+from passtime.messages.journal import say
+from passtime.messages.notices import Notice
+from passtime.orbit.orbit_tables import OrbitFile
+from passtime.planning.choose_plan import NoOrbitError, usable_orbits
 from passtime.store.lake import CONFIG_FILE, Lake
-from passtime.store.results import Ref, digest
-from passtime.timescale import DAY, HOUR
+from passtime.store.results import digest
+from passtime.store.stages import Runner, Source
+from passtime.timescale import DAY, HOUR, Instant
+from passtime.weather.records import IndexRecords
 
 UNANSWERED = "unanswered"  # marks a satellite whose new files no run has seen through yet
-OWN_ROLES = ("orbit", CATALOGUE, "session", "stations", "correction", "unreadable", "commands", "commands plan")
 
 
 def inbox_of(lake: Lake, name: str, settings: SatelliteConfig, columns: Own | None = None) -> Inbox:
@@ -40,11 +52,11 @@ def inbox_of(lake: Lake, name: str, settings: SatelliteConfig, columns: Own | No
 def with_new_files(lake: Lake) -> list[str]:
     config = load_config(lake)
     inboxes = {name: inbox_of(lake, name, settings, config.columns) for name, settings in config.satellites.items()}
-    unserved = shared_orbits.unserved(lake, config)
+    behind = unserved(lake, config)
     return [
         name
         for name, inbox in inboxes.items()
-        if name in unserved
+        if name in behind
         or inbox.changed(inbox.manifest(), inbox.listing())
         or lake.blobs.stat(lake.state(name, UNANSWERED))
     ]
@@ -64,100 +76,6 @@ def archived(lake: Lake, path: str, role: str) -> Input:
         return Input(path=path, role=role, error=str(error))
 
 
-def take_indices(space: Workspace, run: Run) -> Run:
-    """The id names all that have arrived. The last version of each file and download is also listed by its hash."""
-    arrived = index_archive.arrivals(space.lake)
-    last = {arrival.name: arrival.sha256 for arrival in arrived}
-    files = [Input(path=name, role="indices", format="indices", sha256=sha256) for name, sha256 in last.items()]
-    run = run.but(inputs=(*run.inputs, *files), job=run.job.but(indices=index_archive.id_of(arrived)))
-    space.know(run)
-    return run
-
-
-def take_catalogues(space: Workspace, run: Run, satellites: Sequence[str]) -> Run:
-    run, renewed = shared_orbits.take_in(space, run, satellites)
-    for name in renewed:
-        space.lake.blobs.put(space.lake.state(name, UNANSWERED), b"")
-    return run
-
-
-def take_stations(space: Workspace, run: Run) -> Run:
-    """The configuration and its routes, as they are now."""
-    digest = space.lake.archive(space.lake.read_input(CONFIG_FILE))
-    run = run.but(inputs=(Input(path=CONFIG_FILE, role="configuration", format="TOML", sha256=digest),))
-    routes = dict.fromkeys(station.route for station in space.config(run).stations.values() if station.route)
-    return read_stations(space, run.but(inputs=(*run.inputs, *(archived(space.lake, r, "route") for r in routes))))
-
-
-def read_stations(space: Workspace, run: Run) -> Run:
-    routes = [file for file in run.inputs if file.role == "route"]
-    network = space.store.make(
-        reading.read_stations,
-        [
-            Ref(digest(file.path, file.sha256), partial(space.lake.archived, file.sha256, file.path))
-            for file in routes
-            if not file.error
-        ],
-        stations=space.config(run).stations,
-        errors={file.path: file.error for file in routes},
-        columns=space.config(run).columns,
-    )
-    return run.but(job=run.job.but(stations=network.id))
-
-
-def refresh(space: Workspace, run: Run) -> list[Version]:
-    """Take in what is new in the satellite's inbox, and return the versions in use."""
-    lake, inbox = space.lake, inbox_of(space.lake, run.satellite, run.job.settings, space.config(run).columns)
-    manifest, listing = inbox.manifest(), inbox.listing()
-    if looks := inbox.second_looks(manifest):
-        with lake.lock(run.satellite):
-            inbox.amend(looks)
-        manifest = inbox.manifest()
-    arrivals = inbox.arrivals(manifest, listing)
-    if arrivals:
-        lake.blobs.put(lake.state(run.satellite, UNANSWERED), run.run_id.encode())
-    if arrivals or any(version.error for version in manifest):
-        with lake.lock(run.satellite):
-            manifest = inbox.enter(arrivals, listing)
-    for version in arrivals:
-        space.say(run, f"New: {version.path}, {version.format or 'which cannot be read'}")
-    return inbox.in_use(manifest)
-
-
-def select(space: Workspace, run: Run, versions: Sequence[Version], back_s: float = 0.0) -> Run:
-    """The run with the files that bear on it, and with those of `back_s` before. Older files are not opened."""
-    as_of, settings = run.as_of + 1e-3, run.job.settings
-    shared = SharedOrbits(space, run, back_s)
-    orbits, newest = _orbit_files(space, run, versions, back_s)
-    newest = max(newest, shared.newest)
-    ahead_s = most_ahead_s(space.store.ref(reading.NETWORK, run.job.stations).value.stations.values())
-    sessions = [version for version in versions if version.role == "session" and version.start_utc <= as_of + ahead_s]
-    last = max((version.end_utc for version in sessions if version.end_utc <= as_of), default=-np.inf)
-    since = max(newest - LOOK_BACK_S, last - HISTORY_S - 7 * DAY) - HOUR
-    since = min(since, run.as_of - back_s - LOOK_BACK_S) if back_s else since
-    behind_s = -min([0.0, *(station.clock_offset_s for station in space.config(run).stations.values())])
-    lists = {version.path: version for version in versions if version.role == "stations"}
-    chosen = {*orbits, *lists.values(), *(version for version in sessions if version.end_utc + behind_s >= since)}
-
-    inputs = [file for file in run.inputs if file.role not in OWN_ROLES] + shared.inputs()
-    inputs += [_as_input(version) for version in versions if version in chosen or version.error]
-    if settings.commands:
-        inputs.append(archived(space.lake, located(space.lake, run.satellite, settings.commands), "commands"))
-        if settings.commands_plan and space.lake.blobs.stat(
-            path := located(space.lake, run.satellite, settings.commands_plan)
-        ):
-            inputs.append(archived(space.lake, path, "commands plan"))
-    skipped = skipped_files([version.error for version in versions if version.error])
-    skipped += satnogs_feed.troubles(space.lake, space.config(run), run.satellite) if settings.satnogs else []
-    if settings.corrected_by:
-        followed = corrections_among(space.lake, run.satellite, settings.corrected_by, versions)
-        oldest = max((v.end_utc for v in followed if v.end_utc < since - DAY), default=-np.inf)
-        inputs += [_as_input(version).but(role="correction") for version in followed if version.end_utc >= oldest]
-        skipped += [Notice(Topic.BAD_INPUT, no_corrections(space.lake, run.satellite, settings))] * (not followed)
-    about_inputs = tuple(dict.fromkeys([*run.job.about_inputs, *shared.notices(newest), *skipped]))
-    return read_files(space, run.but(inputs=tuple(inputs), job=run.job.but(about_inputs=about_inputs)), shared)
-
-
 def is_correction(lake: Lake, satellite: str, pattern: str, path: str) -> bool:
     return fnmatch(path, pattern) or fnmatch(path.removeprefix(f"{lake.inbox(satellite)}/"), pattern)
 
@@ -167,73 +85,204 @@ def corrections_among(lake: Lake, satellite: str, pattern: str, versions: Sequen
     return [v for v in versions if v.role == "orbit" and is_correction(lake, satellite, pattern, v.path)]
 
 
-def no_corrections(lake: Lake, satellite: str, settings: SatelliteConfig) -> str:
-    return f"corrected_by names {quote(settings.corrected_by or '')}, and {lake.inbox(satellite)} has no such orbit."
+def configuration_files(lake: Lake) -> tuple[Input, ...]:
+    """Archive the configuration and its routes, as they are now."""
+    sha256 = lake.archive(lake.read_input(CONFIG_FILE))
+    routes = dict.fromkeys(each.route for each in archived_config(lake, sha256).stations.values() if each.route)
+    config = Input(path=CONFIG_FILE, role="configuration", format="TOML", sha256=sha256)
+    return config, *(archived(lake, route, "route") for route in routes)
 
 
-def read_files(space: Workspace, run: Run, shared: SharedOrbits | None = None) -> Run:
-    orbit_files = (shared or SharedOrbits(space, run)).results()  # first, so that the satellite's own win a tie
-    orbit_files += [_read_orbits(space, run, file).id for file in run.inputs if file.role == "orbit"]
-    columns = space.config(run).columns
-    recordings = [
-        space.store.make(
-            reading.read_measurements, _contents(space.lake, file, columns), folder=station_folder(file.path)
+def select_shared(lake: Lake, as_of: Instant, satellites: Sequence[str], notices: Sequence[Notice]) -> Selection:
+    """What every satellite's run starts from: the configuration, the indices and the catalogues."""
+    arrived = index_archive.arrivals(lake)
+    last = {arrival.name: arrival.sha256 for arrival in arrived}
+    index_files = (Input(path=name, role="indices", format="indices", sha256=sha256) for name, sha256 in last.items())
+    shared = Selection(
+        as_of=as_of, files=(*configuration_files(lake), *index_files), indices=index_archive.id_of(arrived)
+    )
+
+    config = shared.config(lake)
+    catalogues = Catalogues.of(lake, config)
+    manifest = catalogues.take_in()
+    wanted = {name: Wanted.of(name, config.satellites[name]) for name in satellites}
+    for name in element_sets.share_out(catalogues, wanted):
+        lake.blobs.put(lake.state(name, UNANSWERED), b"")
+    last_utc = last_arrival(manifest)
+    return replace(
+        shared,
+        catalogues_utc=last_utc if np.isfinite(last_utc) else None,
+        notices=(*notices, *skipped_files([version.error for version in manifest if version.error])),
+    )
+
+
+def indices_of(lake: Lake, indices_id: str) -> Source[IndexRecords]:
+    return Source(indices_id, partial(index_archive.records_of, lake, indices_id))
+
+
+def stations_of(run: Runner, lake: Lake, selection: Selection) -> Network:
+    """Those of the configuration."""
+
+    def text(file: Input) -> Text:
+        if file.error:
+            raise PasstimeError(file.error)
+        return decode(lake.archived(file.sha256, file.path), file.path)
+
+    config = selection.config(lake)
+    routes = {file.path: Source(file.sha256 or file.error, partial(text, file)) for file in selection.of_role("route")}
+    return run(read_stations, config.stations, routes, config.columns)
+
+
+@dataclass(frozen=True)
+class Intake:
+    """One satellite's files in a lake."""
+
+    lake: Lake
+    satellite: str
+    settings: SatelliteConfig
+
+    def refresh(self, shared: Selection) -> list[Version]:
+        """Take in what is new in the inbox, and return the versions in use."""
+        lake = self.lake
+        inbox = inbox_of(lake, self.satellite, self.settings, shared.config(lake).columns)
+        manifest, listing = inbox.manifest(), inbox.listing()
+        if looks := inbox.second_looks(manifest):
+            with lake.lock(self.satellite):
+                inbox.amend(looks)
+            manifest = inbox.manifest()
+        arrivals = inbox.arrivals(manifest, listing)
+        if arrivals:
+            lake.blobs.put(lake.state(self.satellite, UNANSWERED), b"")
+        if arrivals or any(version.error for version in manifest):
+            with lake.lock(self.satellite):
+                manifest = inbox.enter(arrivals, listing)
+        for version in arrivals:
+            say(self.satellite, f"New: {version.path}, {version.format or 'which cannot be read'}")
+        return inbox.in_use(manifest)
+
+    def select(
+        self, run: Runner, shared: Selection, versions: Sequence[Version], back_s: float = 0.0
+    ) -> tuple[Selection, Inputs]:
+        """The files that bear on a run, and on those of `back_s` before it. Older files are not opened."""
+        lake, settings, config = self.lake, self.settings, shared.config(self.lake)
+        catalogued = SharedOrbits(lake, self.satellite, settings, shared, back_s)
+        orbits, newest = self._orbit_versions(run, versions, shared.as_of, back_s)
+        newest = max(newest, catalogued.newest)
+
+        as_of = shared.as_of + 1e-3
+        ahead_s = most_ahead_s(stations_of(run, lake, shared).stations.values())
+        behind_s = -min([0.0, *(station.clock_offset_s for station in config.stations.values())])
+        sessions = [each for each in versions if each.role == "session" and each.start_utc <= as_of + ahead_s]
+        last = max((each.end_utc for each in sessions if each.end_utc <= as_of), default=-np.inf)
+        since = max(newest - LOOK_BACK_S, last - HISTORY_S - 7 * DAY) - HOUR
+        if back_s:
+            since = min(since, shared.as_of - back_s - LOOK_BACK_S)
+        site_lists = {each.path: each for each in versions if each.role == "stations"}
+        chosen = {*orbits, *site_lists.values(), *(each for each in sessions if each.end_utc + behind_s >= since)}
+
+        files = [*shared.files, *catalogued.inputs()]
+        files += [_as_input(version) for version in versions if version in chosen or version.error]
+        files += self._command_files()
+        notices = [*shared.notices, *catalogued.notices(newest)]
+        notices += skipped_files([version.error for version in versions if version.error])
+        if settings.satnogs:
+            notices += satnogs_feed.troubles(lake, config, self.satellite)
+        if settings.corrected_by:
+            followed = corrections_among(lake, self.satellite, settings.corrected_by, versions)
+            oldest = max((each.end_utc for each in followed if each.end_utc < since - DAY), default=-np.inf)
+            files += [_as_input(each).but(role="correction") for each in followed if each.end_utc >= oldest]
+            if not followed:
+                notices.append(
+                    catalogue.TUNING_ORBIT_IS_MISSING(
+                        corrected_by=settings.corrected_by, inbox=lake.inbox(self.satellite)
+                    )
+                )
+        selection = replace(shared, files=tuple(files), notices=tuple(dict.fromkeys(notices)))
+        return selection, self.read(run, selection, catalogued)
+
+    def read(self, run: Runner, selection: Selection, catalogued: SharedOrbits | None = None) -> Inputs:
+        lake, columns = self.lake, selection.config(self.lake).columns
+        catalogued = catalogued or SharedOrbits(lake, self.satellite, self.settings, selection)
+        orbit_files = catalogued.orbit_files(run)  # first, so that the satellite's own win a tie
+        orbit_files += [self._read_orbits(run, file) for file in selection.of_role("orbit")]
+        recordings = [
+            run(read_measurements, _contents(lake, file, columns), station_folder(file.path))
+            for file in selection.of_role("session")
+        ]
+        followed = [
+            run(read_followed_orbits, _contents(lake, file), self.settings.catalogue_number, self._names)
+            for file in selection.of_role("correction")
+        ]
+        network = stations_of(run, lake, selection)
+        site_lists = [_contents(lake, file) for file in selection.of_role("stations")]
+        if site_lists or any(satnogs.ARTIFACT in file.format for file in selection.files):
+            network = run(add_sites, network, site_lists, recordings, selection.as_of)
+        return Inputs(
+            satellite=self.satellite,
+            as_of=selection.as_of,
+            settings=self.settings,
+            indices=indices_of(lake, selection.indices),
+            network=network,
+            orbit_files=orbit_files,
+            recordings=recordings,
+            followed=followed,
+            notices=selection.notices,
         )
-        for file in run.inputs
-        if file.role == "session"
-    ]
-    number, names = run.job.settings.catalogue_number, run.job.names
-    followed = [
-        space.store.make(corrections.read_corrections, _contents(space.lake, file), number=number, names=names).id
-        for file in run.inputs
-        if file.role == "correction"
-    ]
-    run = run.but(job=run.job.but(corrections=tuple(followed)))
-    lists = [_contents(space.lake, file) for file in run.inputs if file.role == "stations"]
-    if lists or any(satnogs.ARTIFACT in file.format for file in run.inputs):
-        own = space.store.ref(reading.NETWORK, read_stations(space, run).job.stations)
-        run = run.but(
-            job=run.job.but(stations=space.store.make(reading.add_sites, own, lists, recordings, at=run.as_of).id)
-        )
-    return run.but(job=run.job.but(orbit_files=tuple(orbit_files), recordings=tuple(each.id for each in recordings)))
 
+    @contextmanager
+    def explaining_no_orbit(self, selection: Selection) -> Iterator[None]:
+        """Where the method finds no orbit, say where one was looked for, and what to do."""
+        try:
+            yield
+        except NoOrbitError as error:
+            folder, pinned = self.lake.inbox(self.satellite), self.settings.orbit
+            if pinned:
+                cause = f"The pinned orbit {quote(pinned)} is not in {folder}, or cannot be used."
+            elif selection.config(self.lake).orbits.source != "none":
+                cause = f"No usable orbit has been downloaded, and there is none in {folder}."
+            else:
+                cause = f"There is no usable orbit in {folder}. Put a TLE, OMM, OPM, OEM, SP3 or CPF there."
+            unreadable = [f"Skipped {file.error}" for file in selection.of_role("unreadable")]
+            of_catalogues = SharedOrbits(self.lake, self.satellite, self.settings, selection).why_none()
+            raise PasstimeError(" ".join([cause, *unreadable, *of_catalogues, str(error)]).strip()) from None
 
-def no_orbit(space: Workspace, run: Run, why: str) -> PasstimeError:
-    folder, pinned = space.lake.inbox(run.satellite), run.job.settings.orbit
-    if pinned:
-        cause = f"The pinned orbit {quote(pinned)} is not in {folder}, or cannot be used."
-    elif space.config(run).orbits.source != "none":
-        cause = f"No usable orbit has been downloaded, and there is none in {folder}."
-    else:
-        cause = f"There is no usable orbit in {folder}. Put a TLE, OMM, OPM, OEM, SP3 or CPF there."
-    skipped = [f"Skipped {file.error}" for file in run.inputs if file.role == "unreadable"]
-    return PasstimeError(" ".join([cause, *skipped, *SharedOrbits(space, run).why_none(), why]).strip())
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.satellite, *self.settings.aliases
 
+    def _command_files(self) -> list[Input]:
+        lake, settings = self.lake, self.settings
+        if not settings.commands:
+            return []
+        files = [archived(lake, located(lake, self.satellite, settings.commands), "commands")]
+        if settings.commands_plan and lake.blobs.stat(path := located(lake, self.satellite, settings.commands_plan)):
+            files.append(archived(lake, path, "commands plan"))
+        return files
 
-def _orbit_files(space: Workspace, run: Run, versions: Sequence[Version], back_s: float) -> tuple[list[Version], float]:
-    """Those of the days up to the latest usable orbit, and its epoch."""
-    pinned, newest, chosen = run.job.settings.orbit, -np.inf, list[Version]()
-    files = [v for v in versions if v.role == "orbit" and (not pinned or is_pinned(space.lake, v.path, pinned))]
-    for version in sorted((v for v in files if v.start_utc <= run.as_of + 1e-3), key=lambda v: -v.end_utc):
-        if version.end_utc < newest - ORBIT_HISTORY_S - back_s:
-            break
-        chosen.append(version)
-        read = [_read_orbits(space, run, _as_input(v)).value for v in files if v.path == version.path and v in chosen]
-        known, _ = plans.usable_orbits(read, run.as_of, exports_too=bool(pinned))
-        newest = max([newest, *(orbit.epoch for orbit in known.values())])
-    # With none known yet, the first to come gives the error its date.
-    return chosen or sorted(files, key=lambda version: version.start_utc)[:1], newest
+    def _orbit_versions(
+        self, run: Runner, versions: Sequence[Version], as_of: Instant, back_s: float
+    ) -> tuple[list[Version], Instant]:
+        """Those of the weeks up to the latest usable orbit, and its epoch."""
+        pinned, newest, chosen = self.settings.orbit, -np.inf, list[Version]()
+        files = [v for v in versions if v.role == "orbit" and (not pinned or is_pinned(self.lake, v.path, pinned))]
+        for version in sorted((v for v in files if v.start_utc <= as_of + 1e-3), key=lambda v: -v.end_utc):
+            if version.end_utc < newest - ORBIT_HISTORY_S - back_s:
+                break
+            chosen.append(version)
+            read = [self._read_orbits(run, _as_input(v)) for v in files if v.path == version.path and v in chosen]
+            known, _ = usable_orbits(read, as_of, exports_too=bool(pinned))
+            newest = max([newest, *(orbit.epoch for orbit in known.values())])
+        # With none known yet, the first to come gives the error its date.
+        return chosen or sorted(files, key=lambda version: version.start_utc)[:1], newest
 
-
-def _read_orbits(space: Workspace, run: Run, file: Input) -> Ref[reading.OrbitFile]:
-    contents, number = _contents(space.lake, file), run.job.settings.catalogue_number
-    return space.store.make(reading.read_orbits, contents, number=number, names=run.job.names)
+    def _read_orbits(self, run: Runner, file: Input) -> OrbitFile:
+        return run(read_orbits, _contents(self.lake, file), self.settings.catalogue_number, self._names)
 
 
 def _as_input(version: Version) -> Input:
     return Input(**{name: getattr(version, name) for name in Input.model_fields})
 
 
-def _contents(lake: Lake, file: Input, columns: Own | None = None) -> Ref[detect.Contents]:
+def _contents(lake: Lake, file: Input, columns: Own | None = None) -> Source[detect.Contents]:
     version = Version(path=file.path, sha256=file.sha256, companion_sha256=file.companion_sha256)
-    return Ref(digest(*version.key, columns or {}), partial(read_version, lake, version, columns))
+    return Source(digest(*version.key, columns or {}), partial(read_version, lake, version, columns))

@@ -23,21 +23,22 @@ from passtime.formats.measurements.doptrack import METADATA_SUFFIXES
 from passtime.formats.tabular import dataframe
 from passtime.formats.tabular.columns import Own
 from passtime.formats.text import Text, load, plain_spaces, plain_text, read_bytes
+from passtime.ingest.reading import remarks_in, stations_with_sites
 from passtime.measurements.attribution import at_stations, require_target, station_key
 from passtime.measurements.clocks import on_clock, without_misdated
+from passtime.measurements.measurement_tables import Recording
+from passtime.measurements.remarks import skipped, taken_as_one
 from passtime.measurements.tracks import AXES
 from passtime.messages.notices import Notice
 from passtime.orbit.forms import Orbit
 from passtime.orbit.station import Route, Station
-from passtime.pipeline.reading import Recording, stations_with_sites
-from passtime.pipeline.remarks import remarks_in, skipped, taken_as_one
 from passtime.timescale import Instant
 from passtime.weather.records import IndexRecords
 
 File = str | PathLike[str]
-Source: TypeAlias = File | pd.DataFrame  # a string of several lines is a file's text, and not its path
-Sources: TypeAlias = Source | Iterable[Source] | None
-Place: TypeAlias = Source | tuple[float, float, float]
+Given: TypeAlias = File | pd.DataFrame  # a string of several lines is a file's text, and not its path
+Several: TypeAlias = Given | Iterable[Given] | None
+Place: TypeAlias = Given | tuple[float, float, float]
 
 ONLY_STATION = "station"
 
@@ -53,7 +54,7 @@ def _source(given: object, keyword: str, columns: Own) -> Path | Text:
     raise PasstimeError(f"{keyword} should be a path, a file's text or a DataFrame, not {type(given).__name__}.")
 
 
-def _sources(given: Sources, keyword: str, columns: Own) -> list[Path | Text]:
+def _sources(given: Several, keyword: str, columns: Own) -> list[Path | Text]:
     if given is None:
         return []
     if isinstance(given, str | bytes | Mapping | pd.DataFrame | pd.Series) or not isinstance(given, Iterable):
@@ -79,7 +80,7 @@ def _read(path: Path | Text, companion: detect.Companion = lambda: None, columns
     return detect.read_file(read_bytes(path, str(path)), str(path), companion, columns)
 
 
-def read_catalogue(given: Source | Sequence[str]) -> detect.Contents:
+def read_catalogue(given: Given | Sequence[str]) -> detect.Contents:
     """Every orbit in a file, whichever object it is of. A list holds the file's lines."""
     advice = "Give a TLE, OMM, OPM, OEM, SP3 or CPF."
     if isinstance(given, list | tuple) and all(isinstance(line, str) for line in given):
@@ -103,7 +104,7 @@ def orbits_of(contents: detect.Contents, satellite: str | int | None) -> list[Or
     return contents.orbits_of(None if is_name else catalogue_number(word), [word] if word else [])
 
 
-def read_indices(files: Sources) -> IndexRecords:
+def read_indices(files: Several) -> IndexRecords:
     """Where files give the same value, the last one wins."""
     parts = []
     for path in (found for given in _sources(files, "indices", {}) for found in _inside(given)):
@@ -206,7 +207,7 @@ def coordinates(place: Place, instead: str = ", or a route file") -> tuple[float
 
 
 def read_evidence(
-    files: Sources, ground: Ground, *, use: Sequence[Use], orbit: Orbit, alias: str, sets_as_of: bool
+    files: Several, ground: Ground, *, use: Sequence[Use], orbit: Orbit, alias: str, sets_as_of: bool
 ) -> Evidence:
     """The measurements and their stations, with the sites that a list among the files, or a file itself, locates.
 

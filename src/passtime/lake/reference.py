@@ -1,7 +1,8 @@
-"""Prints the reference page of the tables: `python -m passtime.store.reference > data_lake/README.md`."""
+"""Prints the reference page of the tables: `python -m passtime.lake.reference > data_lake/README.md`."""
 
 from itertools import groupby
 
+from passtime.lake import public_tables  # noqa: F401 - every table is defined by the time that these are
 from passtime.store import schemas
 from passtime.store.schemas import TABLES, Table
 
@@ -9,7 +10,7 @@ _OPENING = """\
 # The tables of a lake
 
 This folder is the default lake, and only this page of it is tracked. [The lake](../docs/lake.md) explains the folders.
-The page is made from the schemas by `python -m passtime.store.reference`.
+The page is made from the schemas by `python -m passtime.lake.reference`.
 
 A table is a folder of Parquet files. Units end a column's name, and `_utc` columns are timestamps to the millisecond.
 `tai_s` is the same time unrounded, in SI seconds from 2000-01-01T00:00:00 TAI. States are Earth-fixed (ITRF). Positive
@@ -35,8 +36,9 @@ _TYPES |= {schemas.TIME: "time", schemas.FLOATS: "floats", schemas.INTEGERS: "in
 
 def page() -> str:
     blocks = [_OPENING.rstrip()]
-    for part, tables in groupby(TABLES, lambda t: "results" if t.is_result else t.folder.partition("/")[0]):
-        blocks += [_PARTS[part], *map(_section, tables)]
+    for part, heading in _PARTS.items():
+        tables = [each for each in TABLES if part == ("results" if each.is_result else each.folder.partition("/")[0])]
+        blocks += [heading, *map(_section, sorted(tables, key=lambda table: table.name))]
     return "\n\n".join(blocks) + "\n"
 
 

@@ -9,17 +9,16 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from passtime.config.settings import AlertsConfig
-from passtime.lake import commits
-from passtime.lake.workspace import last_sound_config
+from passtime.lake.commits import last_sound_config
 from passtime.messages.notices import ROUTINE
 from passtime.messages.phrases import listed
 from passtime.messages.wording import count
 from passtime.monitoring.alert_channels import CLEARED, TEST, Alert, Channel, UndeliveredError, channels
 from passtime.monitoring.conditions import Condition, has_news
 from passtime.monitoring.status import Status, status_of
-from passtime.pipeline.job import Record
 from passtime.store.lake import Lake
 from passtime.store.parquet import DamagedError
+from passtime.store.records import Record
 from passtime.timescale import brief, iso, now
 
 FAILURE, STALE = "failure", "stale"
@@ -83,7 +82,7 @@ def send_due(lake: Lake, *, is_watch: bool = False, fleet_failure: str = "") -> 
         deliveries.append(delivery)
     if told != ledger.channels:
         with suppress(OSError):  # on a full disk, alerts are repeated sooner than lost
-            lake.blobs.put(lake.state(None, _FILE), commits.as_json(_Ledger(channels=told)))
+            lake.blobs.put(lake.state(None, _FILE), _Ledger(channels=told).to_bytes())
     return deliveries
 
 
@@ -94,7 +93,7 @@ def troubles(lake: Lake) -> list[str]:
 
 def _ledger(lake: Lake) -> _Ledger:
     with suppress(DamagedError):
-        return commits.read(lake, _Ledger, lake.state(None, _FILE))
+        return _Ledger.read(lake, lake.state(None, _FILE))
     return _Ledger()
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from passtime.dataframes import frame
-from passtime.lake.workspace import Workspace
+from passtime.lake.stored_run import StoredRun
 from passtime.monitoring.standing import MOST_TURNS, Standing
 from passtime.monitoring.status import Status
-from passtime.store import schemas
 from passtime.store.lake import Lake
 from passtime.store.parquet import Columns, DamagedError, rows
+from passtime.store.results import Store
 
 _COLUMNS = ("station", "aos_utc", "los_utc", "correction_s", "sigma_s")
 
@@ -28,13 +28,12 @@ def standing(status: Status) -> Standing:
     )
 
 
-def with_passes(space: Workspace, status: Status) -> tuple[Status, list[Columns]]:
+def with_passes(lake: Lake, store: Store, status: Status) -> tuple[Status, list[Columns]]:
     """The first passes that have not set. A forecast that cannot be read is a failure."""
     if status.run is None:
         return status, []
-    space.know(status.run)
     try:
-        passes = space.store.columns(schemas.CORRECTED_PASSES, status.run.job.forecast)
+        passes = StoredRun(lake, status.run, store).passes
     except DamagedError as error:
         return replace(status, failure=status.failure or f"The latest forecast is unreadable: {error}"), []
     order = np.argsort(passes["aos_utc"], kind="stable")
@@ -44,8 +43,8 @@ def with_passes(space: Workspace, status: Status) -> tuple[Status, list[Columns]
 
 def table(lake: Lake, statuses: Sequence[Status]) -> pd.DataFrame:
     """A row for each. The correction is that of the culmination of the next pass to rise."""
-    space = Workspace(lake)
-    read = [with_passes(space, status) for status in statuses]
+    store = Store(lake.blobs)
+    read = [with_passes(lake, store, status) for status in statuses]
     first = [next((each for each in passes if each["aos_utc"] >= status.at), {}) for status, passes in read]
     return frame(
         satellite=[status.satellite for status, _ in read],

@@ -1,10 +1,12 @@
 """The one definition of a satellite's state. `show`, `track`, the pages and the alerts all ask here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from passtime.lake import commits
-from passtime.lake.commits import Failure, Run
+from passtime.lake.commit_record import Commit
+from passtime.lake.commits import Failure
+from passtime.lake.run_ids import CLOCKS_DIFFER_S, as_of_in, up_to
 from passtime.messages.notices import ROUTINE, Notice
 from passtime.messages.wording import count
 from passtime.store.lake import Lake
@@ -20,8 +22,9 @@ class Status:
 
     satellite: str
     at: Instant
-    run: Run | None  # the forecast in force, which a failure does not take away
+    run: Commit | None  # the forecast in force, which a failure does not take away
     failure: str | None = None  # why there is no newer one
+    failure_cause: str | None = None  # the same without its date
     failed_as_of: Instant | None = None
 
     @property
@@ -41,7 +44,7 @@ class Status:
         """When the forecast grows too old, or runs out if that is sooner."""
         if self.run is None:
             return -float("inf")
-        settings = self.run.job.settings
+        settings = self.run.settings
         return self.run.as_of + min(settings.stale_hours * HOUR, settings.days * DAY)
 
     @property
@@ -50,7 +53,7 @@ class Status:
 
     @property
     def is_ahead(self) -> bool:
-        return self.run is not None and self.run.as_of > self.at + commits.CLOCKS_DIFFER_S
+        return self.run is not None and self.run.as_of > self.at + CLOCKS_DIFFER_S
 
     @property
     def doubts(self) -> list[str]:
@@ -74,24 +77,26 @@ def status_of(lake: Lake, satellite: str, as_of: Instant | None = None) -> Statu
 
     A failure stands until a run succeeds that is as of the same time or a later one.
     """
-    at, run, failure, failed_as_of = now() if as_of is None else as_of, None, None, None
-    forecasts = commits.up_to(commits.history(lake, satellite), as_of)[-1:]
-    failures = commits.up_to(lake.names(commits.FAILURES, satellite), as_of)[-1:]
+    status = Status(satellite=satellite, at=now() if as_of is None else as_of, run=None)
+    forecasts = up_to(commits.history(lake, satellite), as_of)[-1:]
+    failures = up_to(lake.names(commits.FAILURES, satellite), as_of)[-1:]
     try:
-        run = commits.load(lake, satellite, forecasts[0]) if forecasts else None
+        status = replace(status, run=commits.load(lake, satellite, forecasts[0]) if forecasts else None)
     except DamagedError as error:
         failure = f"The latest forecast is unreadable: {error}"
-    if failures and commits.up_to([*forecasts, *failures], as_of)[-1:] == failures:
-        failure, failed_as_of = _failure(lake, satellite, failures[0]), commits.as_of_in(failures[0])
-    return Status(satellite=satellite, at=at, run=run, failure=failure, failed_as_of=failed_as_of)
+        status = replace(status, failure=failure, failure_cause=failure)
+    if failures and up_to([*forecasts, *failures], as_of)[-1:] == failures:
+        cause, failed_as_of = _cause(lake, satellite, failures[0]), as_of_in(failures[0])
+        failure = f"The run as of {brief(failed_as_of + 5e-4)} failed: {cause}"
+        status = replace(status, failure=failure, failure_cause=cause, failed_as_of=failed_as_of)
+    return status
 
 
-def _failure(lake: Lake, satellite: str, run_id: str) -> str:
+def _cause(lake: Lake, satellite: str, run_id: str) -> str:
     try:
-        cause = commits.read(lake, Failure, commits.key(lake, commits.FAILURES, satellite, run_id)).error
+        return Failure.read(lake, commits.key(lake, commits.FAILURES, satellite, run_id)).error
     except DamagedError:
-        cause = "the record of why is damaged."
-    return f"The run as of {brief(commits.as_of_in(run_id) + 5e-4)} failed: {cause}"
+        return "the record of why is damaged."
 
 
 def _age(seconds: float) -> str:

@@ -12,7 +12,8 @@ from passtime.errors import InputError, PasstimeError
 from passtime.formats.orbits.tle import read_tles
 from passtime.formats.text import Text
 from passtime.lake import commits
-from passtime.lake.workspace import last_sound_config
+from passtime.lake.commits import last_sound_config
+from passtime.lake.run_ids import as_of_in
 from passtime.monitoring.status import Status, status_of
 from passtime.products import exports
 from passtime.products.orbit_exports import epoch_of_elements
@@ -53,7 +54,7 @@ def _files(lake: Lake) -> dict[str, str]:
     if not statuses:
         return {}
     run_ids = [run_id for name in satellites for run_id in commits.history(lake, name)[-1:]]
-    moments = [*map(commits.as_of_in, run_ids), *(status.failed_as_of for status in statuses if status.failed_as_of)]
+    moments = [*map(as_of_in, run_ids), *(status.failed_as_of for status in statuses if status.failed_as_of)]
     at = min(max(moments, default=now()), now())
 
     kept, left_out = dict[str, str](), dict[str, str]()

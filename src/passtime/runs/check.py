@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 from passtime.config.file import ConfigError
 from passtime.config.settings import Config
+from passtime.config.stored import load_config
 from passtime.errors import PasstimeError, quote, suggest
 from passtime.formats import detect
 from passtime.formats.archives import is_litter
@@ -18,22 +19,25 @@ from passtime.ingest.catalogues import Catalogues
 from passtime.ingest.downloads import attempts, orbit_downloads
 from passtime.ingest.element_sets import Index, Wanted, stored
 from passtime.ingest.inbox import Inbox, companions_among, is_pinned, station_folder
-from passtime.ingest.shared_orbits import NO_NUMBER
-from passtime.lake.commits import Run
-from passtime.lake.workspace import Workspace, load_config
+from passtime.ingest.ingest_tables import DOWNLOADS
+from passtime.ingest.intake import configuration_files, stations_of
+from passtime.ingest.reading import stations_with_sites
+from passtime.ingest.selection import Selection
 from passtime.measurements.attribution import at_stations
 from passtime.measurements.clocks import without_misdated
+from passtime.measurements.cut_sessions import require_own
+from passtime.measurements.measurement_tables import Recording
+from passtime.measurements.network import Network
+from passtime.measurements.remarks import remarks_on
+from passtime.messages import catalogue
 from passtime.monitoring import alerts
 from passtime.monitoring.status import status_of
 from passtime.orbit import eop
 from passtime.orbit.forms import Orbit
-from passtime.pipeline import reading
-from passtime.pipeline.job import Job
-from passtime.pipeline.remarks import remarks_on
-from passtime.pipeline.sessions import require_own
+from passtime.pipeline.runners import MemoryRunner
 from passtime.products.commands import CommandList
-from passtime.runs import publishing, repair
-from passtime.store import schemas
+from passtime.runs import publishing
+from passtime.runs.damage import Survey, is_spoilt, sound_manifest
 from passtime.store.blobs import Memory
 from passtime.store.lake import Lake, printable
 from passtime.timescale import DAY, now
@@ -112,7 +116,7 @@ def _check_files(inbox: Inbox, found: _Findings) -> dict[str, detect.Contents]:
 
 def _check_downloads(lake: Lake, config: Config, found: _Findings) -> None:
     """A stop is an error, since it lasts until a person acts."""
-    log = [] if repair.is_spoilt(lake, schemas.DOWNLOADS, None, attempts.LOG) else attempts.attempts(lake)
+    log = [] if is_spoilt(lake, DOWNLOADS, None, attempts.LOG) else attempts.attempts(lake)
     for feed in index_archive.feeds_of(config.indices) + orbit_downloads.feeds_of(config):
         if stop := attempts.stop(feed, log):
             found.errors([stop])
@@ -120,17 +124,19 @@ def _check_downloads(lake: Lake, config: Config, found: _Findings) -> None:
             found.warn(trouble)
 
 
-def _check_stations(lake: Lake, found: _Findings) -> reading.Network | None:
+def _check_stations(lake: Lake, found: _Findings) -> Network | None:
     with found.noting():
-        space, run = Workspace(Lake(Memory(under=lake.blobs))), Run(job=Job.model_construct(as_of_utc=now()))
-        network = space.store.ref(reading.NETWORK, intake.take_stations(space, run).job.stations).value
+        overlay = Lake(Memory(under=lake.blobs))
+        network = stations_of(
+            MemoryRunner(), overlay, Selection(as_of=now(), files=configuration_files(overlay), indices="")
+        )
         found.errors(notice.text for notice in network.notices)
         return network
     return None
 
 
 def _check_satellite(
-    lake: Lake, name: str, config: Config, network: reading.Network, shared: dict[str, Index], found: _Findings
+    lake: Lake, name: str, config: Config, network: Network, shared: dict[str, Index], found: _Findings
 ) -> None:
     settings, orbits = config.satellites[name], dict[str, list[Orbit]]()
     inbox, names = intake.inbox_of(lake, name, settings, config.columns), (name, *settings.aliases)
@@ -147,12 +153,12 @@ def _check_satellite(
             if not inbox.is_ignored(path) and (own := index.orbits_of(wanted)):
                 max(own, key=lambda orbit: orbit.epoch).require_low()
                 orbits[path] = own
-    paths = [*orbits, *(v.path for v in inbox.in_use(repair.sound_manifest(inbox)) if v.role == "orbit")]
+    paths = [*orbits, *(v.path for v in inbox.in_use(sound_manifest(inbox)) if v.role == "orbit")]
     own_paths = [path for path in paths if path not in shared]
     paths += [path for path in {row["path"] for row in stored(lake, name, wanted).rows} if not inbox.is_ignored(path)]
     is_fed = config.orbits.source != "none" and not settings.orbit
     if is_fed and not wanted.number:
-        found.warn(f"{name}: {NO_NUMBER}")
+        found.warn(f"{name}: {catalogue.ORBIT_DOWNLOAD_NEEDS_A_NUMBER().text}")
     if not (is_fed and wanted.number) and not any(
         not settings.orbit or is_pinned(lake, path, settings.orbit) for path in paths
     ):
@@ -161,10 +167,10 @@ def _check_satellite(
             [f"{name}: {missing} in {inbox.folder}." + f" {wanted.absence}" * bool(shared and not settings.orbit)]
         )
     if (pattern := settings.corrected_by) and not any(intake.is_correction(lake, name, pattern, p) for p in own_paths):
-        found.errors([f"{name}: {intake.no_corrections(lake, name, settings)}"])
+        found.errors([f"{name}: {catalogue.TUNING_ORBIT_IS_MISSING(corrected_by=pattern, inbox=inbox.folder).text}"])
 
-    recordings = [reading.Recording(contents.tracks or (), station_folder(path)) for path, contents in files.items()]
-    stations, faults = reading.stations_with_sites(network.stations, list(files.values()), recordings, now())
+    recordings = [Recording(contents.tracks or (), station_folder(path)) for path, contents in files.items()]
+    stations, faults = stations_with_sites(network.stations, list(files.values()), recordings, now())
     found.errors(faults)
     if not stations:
         found.errors(["passtime.toml names no usable station."])
@@ -186,13 +192,13 @@ def _check_satellite(
 
 
 def _check_storage(lake: Lake, names: list[str], found: _Findings) -> None:
-    survey = repair.Survey(lake)
+    survey = Survey(lake)
     broken = list(dict.fromkeys([*survey.of_shared(), *(key for name in names for key in survey.of_satellite(name))]))
     found.errors(f"{key}: it is missing or damaged. Run `passtime rebuild`." for key in broken[:_MOST_DAMAGED])
     found.errors([f"So are {len(broken) - _MOST_DAMAGED} more files."] * (len(broken) > _MOST_DAMAGED))
     for inbox in (Catalogues(lake), *(Inbox(lake, name) for name in (None, *names))):
         name = inbox.satellite
-        for version in repair.sound_manifest(inbox):
+        for version in sound_manifest(inbox):
             for digest in filter(None, version.content):
                 with found.noting():
                     lake.archived(digest, version.path)

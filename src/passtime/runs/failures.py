@@ -5,12 +5,14 @@ from contextlib import suppress
 
 from passtime.errors import PasstimeError
 from passtime.ingest import intake
-from passtime.lake import commits
+from passtime.lake import commit_record, commits
+from passtime.lake.commits import last_sound_config
 from passtime.lake.migration import open_lake
-from passtime.lake.workspace import last_sound_config
+from passtime.lake.run_ids import in_order, new_run_id
 from passtime.monitoring import alerts
 from passtime.monitoring.status import status_of
 from passtime.products import fleet_tle
+from passtime.products.fleet_page import write_fleet_page
 from passtime.runs import publishing
 from passtime.store.lake import Address, Lake
 from passtime.timescale import Instant
@@ -20,7 +22,7 @@ _BEYOND_HELP = (PasstimeError, OSError)  # the disk may be full, and then the fi
 
 def of_satellite(lake: Lake, satellite: str, as_of: Instant, cause: str) -> None:
     with suppress(*_BEYOND_HELP):
-        _note(lake, satellite, commits.new_run_id(as_of), cause)
+        _note(lake, satellite, new_run_id(as_of), cause)
         lake.blobs.delete(lake.state(satellite, intake.UNANSWERED))
 
 
@@ -30,13 +32,13 @@ def of_fleet(address: Address, satellites: Sequence[str] | None, attempt: str, c
         lake = open_lake(address)
         names = [name for name in last_sound_config(lake).satellites if name in (satellites or [name])]
         for name in names:
-            runs = [*lake.names(commits.FORECASTS, name), *lake.names(commits.FAILURES, name), attempt]
-            if commits.in_order(runs)[-1] == attempt:
+            runs = [*lake.names(commit_record.FORECASTS, name), *lake.names(commits.FAILURES, name), attempt]
+            if in_order(runs)[-1] == attempt:
                 with suppress(*_BEYOND_HELP):
                     _note(lake, name, attempt, cause)
-        is_on_record = any((status_of(lake, name).failure or "").endswith(cause) for name in names)
+        is_on_record = any(status_of(lake, name).failure_cause == cause for name in names)
         alerts.send_due(lake, fleet_failure="" if is_on_record else cause)
-        publishing.write_fleet_page(lake)
+        write_fleet_page(lake)
         fleet_tle.write_fleet_tle(lake)
 
 

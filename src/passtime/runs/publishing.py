@@ -3,27 +3,32 @@
 Each of these can be done again without harm, so a run that is killed here is finished by the next.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from urllib.parse import quote as url_quote
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 
 import pandas as pd
 
+from passtime.determination.refine_orbit import NEW_ORBIT
 from passtime.errors import PasstimeError, describe
 from passtime.formats.tabular.output import to_csv
-from passtime.ingest import intake
 from passtime.ingest.inbox import Inbox, Version
+from passtime.ingest.intake import UNANSWERED
 from passtime.lake import commits, public_tables
-from passtime.lake.commits import Published, Receipt, Run
-from passtime.lake.workspace import Workspace, last_sound_config
-from passtime.monitoring import alerts, overview
+from passtime.lake.commit_record import FORECASTS, STUDIES, Commit
+from passtime.lake.commits import Published, Receipt
+from passtime.lake.public_tables import BACKTESTS, REFINEMENTS
+from passtime.lake.run_ids import in_order
+from passtime.lake.stored_run import StoredRun
+from passtime.messages.journal import say, warn
 from passtime.monitoring.status import status_of
-from passtime.pipeline.refinement import NEW_ORBIT
 from passtime.products import exports
-from passtime.products.report.pages import FleetEntry, failure_page, fleet_index
-from passtime.store import schemas
+from passtime.products.fleet_page import report_key
+from passtime.products.report import images
+from passtime.products.report.pages import failure_page
+from passtime.products.request import Request
 from passtime.store.disk import PARTIAL
-from passtime.store.lake import FLEET_PAGE, Lake, sha256
+from passtime.store.lake import Lake, sha256
 from passtime.store.parquet import DamagedError
 from passtime.timescale import HOUR, now
 
@@ -33,190 +38,158 @@ _ORBIT_FILES = ("refined.opm", "refined.png")
 _BACKTEST_FILES = ("backtest.csv", "backtest.png")
 
 
-def publish(space: Workspace, run: Run) -> Run:
+@dataclass
+class _FileSet:
+    """Files of the outbox that replace an earlier run's all at once."""
+
+    files: dict[str, bytes] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def publish(run: StoredRun) -> Receipt:
     """A product that fails does not hold up the others. Its old file goes with the rest of the old run's."""
-    lake, failures, warnings = space.lake, list[str](), list[str]()
-    if run.refined and run.refined.adopted:
-        with lake.lock(run.satellite):
-            Inbox(lake, run.satellite).add(Version(path=run.refined.path, sha256=run.refined.sha256))
-    for table in public_tables.tables_of(run):
-        public_tables.write(space, run, table)
+    lake, commit, satellite = run.lake, run.commit, run.commit.satellite
+    if commit.refined and commit.refined.adopted:
+        with lake.lock(satellite):
+            Inbox(lake, satellite).add(Version(path=commit.refined.path, sha256=commit.refined.sha256))
+    for table in public_tables.tables_of(commit):
+        public_tables.write(run, table)
 
-    written: dict[str, bytes] = {}
-    failed = lake.names(commits.FAILURES, run.satellite)
-    for folder, names, make in _sets(space, run, failures, warnings):
-        written |= _to_outbox(space, run, folder, names, make)
+    failed_before = lake.names(commits.FAILURES, satellite)
+    sets = []
+    if commit.kind == FORECASTS:
+        sets.append(_to_outbox(run, FORECASTS, _FORECAST_FILES, _forecast_files))
+    if commit.refined:
+        sets.append(_to_outbox(run, REFINEMENTS.folder, _ORBIT_FILES, _orbit_files))
+    if commit.backtest:
+        sets.append(_to_outbox(run, BACKTESTS.folder, _BACKTEST_FILES, _backtest_files))
+    written = {f"{lake.outbox(satellite)}/{name}": data for each in sets for name, data in each.files.items()}
+    warnings = [warning for each in sets for warning in each.warnings]
     for warning in warnings:
-        space.warn(run, warning)
-    _sign(lake, run, written, warnings)
-    if lake.names(commits.FAILURES, run.satellite) != failed:  # a run beside this one, after the report was made
-        show_failure(lake, run.satellite)
-    if run.job.forecast and (written or run.as_of > now() - HOUR):  # a rerun of the past answers no new file
-        lake.blobs.delete(lake.state(run.satellite, intake.UNANSWERED))
-    if failures:
+        warn(satellite, warning)
+    receipt = _sign(lake, commit, written, warnings)
+
+    if lake.names(commits.FAILURES, satellite) != failed_before:  # a run beside this one, after the report was made
+        show_failure(lake, satellite)
+    if commit.kind == FORECASTS and (written or commit.as_of > now() - HOUR):  # a rerun of the past answers no new file
+        lake.blobs.delete(lake.state(satellite, UNANSWERED))
+    if failures := [failure for each in sets for failure in each.failures]:
         raise PasstimeError(" ".join(failures))
-    return run
+    return receipt
 
 
-def _sets(
-    space: Workspace, run: Run, failures: list[str], warnings: list[str]
-) -> list[tuple[str, tuple[str, ...], Callable[[], dict[str, bytes]]]]:
-    """Each set of files that replace each other: the folder that says which run is its latest, its names, its maker."""
-    sets = [
-        (
-            run.job.forecast,
-            commits.FORECASTS,
-            _FORECAST_FILES,
-            lambda: _forecast_files(space, run, failures, warnings),
-        ),
-        (run.refined, schemas.REFINEMENTS.folder, _ORBIT_FILES, lambda: _orbit_files(space, run)),
-        (run.backtest, schemas.BACKTESTS.folder, _BACKTEST_FILES, lambda: _backtest_files(space, run)),
-    ]
-    return [(folder, names, make) for has, folder, names, make in sets if has]
-
-
-def _to_outbox(
-    space: Workspace, run: Run, folder: str, names: tuple[str, ...], make: Callable[[], dict[str, bytes]]
-) -> dict[str, bytes]:
-    lake, outbox = space.lake, space.lake.outbox(run.satellite)
+def _to_outbox(run: StoredRun, folder: str, names: Sequence[str], make: Callable[[StoredRun], _FileSet]) -> _FileSet:
+    """`folder` says which run is the latest to have made the files of these names. Only that one's go out."""
+    lake, satellite = run.lake, run.commit.satellite
+    outbox = lake.outbox(satellite)
 
     def is_latest() -> bool:
-        return commits.in_order(lake.names(folder, run.satellite))[-1:] == [run.run_id]
+        return in_order(lake.names(folder, satellite))[-1:] == [run.commit.run_id]
 
     if is_latest():
-        files = {f"{outbox}/{name}": data for name, data in make().items()}
-        with lake.lock(run.satellite):
+        made = make(run)
+        with lake.lock(satellite):
             if is_latest():
-                old = [name for name in lake.blobs.names(outbox) if name in names or name.endswith(PARTIAL)]
-                lake.blobs.swap(files, [f"{outbox}/{name}" for name in old])
-                return files
-    space.say(run, "A later run exists, so the outbox is left alone.")
-    return {}
+                old = [
+                    f"{outbox}/{name}" for name in lake.blobs.names(outbox) if name in names or name.endswith(PARTIAL)
+                ]
+                lake.blobs.swap({f"{outbox}/{name}": data for name, data in made.files.items()}, old)
+                return made
+    say(satellite, "A later run exists, so the outbox is left alone.")
+    return _FileSet()
 
 
-def _forecast_files(space: Workspace, run: Run, failures: list[str], warnings: list[str]) -> dict[str, bytes]:
-    files = {FORECAST_FILE: to_csv(space.passes(run)).encode()}
-    for name in run.job.settings.products:
+def _forecast_files(run: StoredRun) -> _FileSet:
+    made, request = _FileSet({FORECAST_FILE: to_csv(run.forecast_table()).encode()}), Request(run, run.config)
+    for name in run.commit.settings.products:
+        file = exports.PRODUCTS[name].file
         try:
-            content, summary, doubts = exports.export(name, exports.Request(space, run, space.config(run)))
+            content, summary, doubts = exports.export(name, request)
         except Exception as error:
-            failures.append(f"The forecast is published, but not the product {name}: {describe(error)}")
+            made.failures.append(f"The forecast is published, but not the product {name}: {describe(error)}")
             continue
-        files[exports.PRODUCTS[name].file] = content.encode()
-        space.say(run, f"Made {exports.PRODUCTS[name].file}. {summary}")
-        warnings += [f"{exports.PRODUCTS[name].file}: {doubt}" for doubt in doubts]
-    return files
+        made.files[file] = content.encode()
+        made.warnings += [f"{file}: {doubt}" for doubt in doubts]
+        say(run.commit.satellite, f"Made {file}. {summary}")
+    return made
 
 
-def _orbit_files(space: Workspace, run: Run) -> dict[str, bytes]:
-    from passtime.products.report import plots  # matplotlib is slow to load
-
-    assert run.refined
-    files, result = {"refined.opm": space.lake.archived(run.refined.sha256, run.refined.path)}, run.refined.result
-    return files | _picture(
-        space,
-        run,
-        "refined.png",
-        lambda: plots.render(plots.refinement_chart(space.store.ref(NEW_ORBIT, result).value.lags), "png", (7.5, 6.0)),
-    )
+def _orbit_files(run: StoredRun) -> _FileSet:
+    refined = run.commit.refined
+    assert refined
+    made = _FileSet({"refined.opm": run.lake.archived(refined.sha256, refined.path)})
+    with _unless_it_fails(run, "refined.png"):
+        made.files["refined.png"] = images.refinement_image(run.store.value(NEW_ORBIT, refined.result).lags)
+    return made
 
 
-def _backtest_files(space: Workspace, run: Run) -> dict[str, bytes]:
-    from passtime.products.report import plots
-
-    summary = backtest_summary(run)
-    picture = _picture(space, run, "backtest.png", lambda: plots.render(plots.backtest_chart(summary), "png"))
-    return {"backtest.csv": to_csv(summary).encode()} | picture
-
-
-def backtest_summary(run: Run) -> pd.DataFrame:
-    return pd.DataFrame(run.backtest).astype({"inside_95": float})
+def _backtest_files(run: StoredRun) -> _FileSet:
+    summary = backtest_summary(run.commit)
+    made = _FileSet({"backtest.csv": to_csv(summary).encode()})
+    with _unless_it_fails(run, "backtest.png"):
+        made.files["backtest.png"] = images.backtest_image(summary)
+    return made
 
 
-def _picture(space: Workspace, run: Run, name: str, draw: Callable[[], bytes]) -> dict[str, bytes]:
+def backtest_summary(commit: Commit) -> pd.DataFrame:
+    return pd.DataFrame(commit.backtest).astype({"inside_95": float})
+
+
+@contextmanager
+def _unless_it_fails(run: StoredRun, picture: str) -> Iterator[None]:
     try:
-        return {name: draw()}
+        yield
     except Exception as error:
-        space.warn(run, f"There is no {name}: {describe(error)}")
-        return {}
+        warn(run.commit.satellite, f"There is no {picture}: {describe(error)}")
 
 
-def receipt(lake: Lake, run: Run) -> Receipt:
-    return commits.read(lake, Receipt, commits.key(lake, commits.RECEIPTS, run.satellite, run.run_id))
-
-
-def warnings_of_products(lake: Lake, run: Run) -> Sequence[str]:
+def warnings_of_products(lake: Lake, commit: Commit) -> Sequence[str]:
     with suppress(DamagedError):
-        return receipt(lake, run).warnings
+        return commits.receipt(lake, commit).warnings
     return ()
 
 
-def _sign(lake: Lake, run: Run, written: Mapping[str, bytes], warnings: Sequence[str] = ()) -> None:
+def _sign(lake: Lake, commit: Commit, written: Mapping[str, bytes], warnings: Sequence[str] = ()) -> Receipt:
     files = [Published(path=path, sha256=sha256(data)) for path, data in written.items()]
     with suppress(DamagedError):
-        before = receipt(lake, run)
+        before = commits.receipt(lake, commit)
         files, warnings = [*before.files, *files], warnings or before.warnings
-    signed = Receipt(files=tuple({file.path: file for file in files}.values()), warnings=tuple(warnings))
-    key = commits.key(lake, commits.RECEIPTS, run.satellite, run.run_id)
-    lake.blobs.put(key, commits.as_json(signed))
+    receipt = Receipt(files=tuple({file.path: file for file in files}.values()), warnings=tuple(warnings))
+    lake.blobs.put(commits.key(lake, commits.RECEIPTS, commit.satellite, commit.run_id), receipt.to_bytes())
+    return receipt
 
 
-def cut_short(lake: Lake, satellite: str) -> list[Run]:
+def cut_short(lake: Lake, satellite: str) -> list[Commit]:
     """The runs that were committed, and have no receipt."""
-    signed = set(lake.names(commits.RECEIPTS, satellite))
-    return [
-        run
-        for kind in (commits.STUDIES, commits.FORECASTS)
-        for run in commits.readable(lake, satellite, sorted(set(commits.history(lake, satellite, kind)) - signed), kind)
-    ]
+    signed, found = set(lake.names(commits.RECEIPTS, satellite)), list[Commit]()
+    for kind in (STUDIES, FORECASTS):
+        found += commits.readable(lake, satellite, sorted(set(commits.history(lake, satellite, kind)) - signed), kind)
+    return found
 
 
-def finish_cut_short(space: Workspace, run: Run) -> None:
-    for earlier in cut_short(space.lake, run.satellite):
-        space.say(run, f"Publishing the run {earlier.run_id}, which was cut short after its commit.")
-        space.know(earlier)
+def finish_cut_short(lake: Lake, satellite: str) -> None:
+    for commit in cut_short(lake, satellite):
+        say(satellite, f"Publishing the run {commit.run_id}, which was cut short after its commit.")
         try:
-            publish(space, earlier)
+            publish(StoredRun(lake, commit))
         except (PasstimeError, OSError) as error:
-            space.warn(run, describe(error))
+            warn(satellite, describe(error))
 
 
 def show_failure(lake: Lake, satellite: str) -> None:
     """Make the report say that a later run has failed. The other products stay as they were."""
-    key, status = _report_key(lake, satellite), status_of(lake, satellite)
+    key, status = report_key(lake, satellite), status_of(lake, satellite)
     if not (status.failure and (before := lake.blobs.stat(key))):
         return
-    run = status.run if status.run and status.run.run_id in lake.names(commits.RECEIPTS, satellite) else None
+    shown = status.run if status.run and status.run.run_id in lake.names(commits.RECEIPTS, satellite) else None
     page = failure_page(satellite, status.failure)
-    if run:  # it is the one that the outbox holds
+    if shown:
         with suppress(Exception):  # whatever failed the run may fail this too
-            space = Workspace(lake, [run])
-            page = exports.export("report", exports.Request(space, run, space.config(run))).content
+            run = StoredRun(lake, shown)
+            page = exports.export("report", Request(run, run.config)).content
     with lake.lock(satellite):
         if lake.blobs.stat(key) == before:
             lake.blobs.put(key, page.encode())
-            if run:
-                _sign(lake, run, {key: page.encode()})
-
-
-def write_fleet_page(lake: Lake) -> None:
-    """The entries are read outside the lock, which is for short turns, and again if another run wrote meanwhile."""
-    key = f"outbox/{FLEET_PAGE}"
-    while True:
-        before, space = lake.blobs.stat(key), Workspace(lake)
-        entries = [_entry(space, name) for name in last_sound_config(lake).satellites]
-        page = fleet_index(entries, alerts.troubles(lake)).encode()
-        with lake.lock(None):
-            if lake.blobs.stat(key) == before:
-                return lake.blobs.put(key, page)
-
-
-def _report_key(lake: Lake, satellite: str) -> str:
-    return f"{lake.outbox(satellite)}/{exports.PRODUCTS['report'].file}"
-
-
-def _entry(space: Workspace, name: str) -> FleetEntry:
-    page = _report_key(space.lake, name)
-    link = url_quote(page.replace("outbox", ".", 1)) if space.lake.blobs.stat(page) else None
-    status, passes = overview.with_passes(space, status_of(space.lake, name))
-    return FleetEntry(name, link, overview.standing(status), passes)
+            if shown:
+                _sign(lake, shown, {key: page.encode()})

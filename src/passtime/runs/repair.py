@@ -1,120 +1,36 @@
-"""Find what is damaged, and make it again from the inputs and settings in its commit record. Nothing else changes."""
+"""Make what is damaged again, from the inputs and settings in its commit record. Nothing else changes."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import PurePosixPath
 
-import pyarrow as pa
-
+from passtime.drag.air.air_tables import SHARED_AIR, SharedAir
+from passtime.drag.drag_tables import SOLUTION
 from passtime.errors import InputError, PasstimeError
-from passtime.ingest import index_archive, intake
+from passtime.forecast.forecast_passes import CORRECTED_PASSES, FORECAST
+from passtime.ingest import index_archive
 from passtime.ingest.catalogues import Catalogues
-from passtime.ingest.downloads import attempts, orbit_downloads
+from passtime.ingest.downloads import orbit_downloads
 from passtime.ingest.inbox import MANIFEST, Inbox, Version
-from passtime.lake import air, commits, public_tables, scoring
-from passtime.lake.commits import Run
-from passtime.lake.pruning import pruned_before
-from passtime.lake.workspace import Workspace
-from passtime.pipeline import method, plans
-from passtime.pipeline.air import AIR
-from passtime.pipeline.job import Job
+from passtime.ingest.intake import Intake
+from passtime.lake import commit_record, commits, public_tables
+from passtime.lake.commit_record import Commit
+from passtime.lake.public_tables import FORECASTS, LAGS, SCORES, SOLUTIONS
+from passtime.lake.run_ids import as_of_in
+from passtime.lake.stored_run import StoredRun
+from passtime.pipeline.method import Measured, Past, forecast_satellite
+from passtime.pipeline.runners import MemoryRunner
 from passtime.runs import publishing
-from passtime.store import schemas
+from passtime.runs.damage import Survey, commits_of, is_sound, is_spoilt, sound_manifest, unrecorded
+from passtime.runs.recall import Recall, neighbour_runs, plans_of, shared_air
 from passtime.store.lake import Lake, sha256
 from passtime.store.parquet import DamagedError
-from passtime.store.results import ids_in
-from passtime.store.schemas import Table
+from passtime.store.results import Store, digest
+from passtime.store.stages import Runner
 from passtime.timescale import Instant
 
 SET_ASIDE = "state/.damaged"
-
-
-def is_sound(lake: Lake, table: Table, satellite: str | None, name: str) -> bool:
-    try:
-        lake.read(table, satellite, name)
-    except DamagedError:
-        return False
-    return True
-
-
-def is_spoilt(lake: Lake, table: Table, satellite: str | None, name: str) -> bool:
-    """For a table that need not exist."""
-    return bool(lake.blobs.stat(lake.key(table, satellite, name))) and not is_sound(lake, table, satellite, name)
-
-
-def sound_manifest(inbox: Inbox) -> list[Version]:
-    return [] if is_spoilt(inbox.lake, inbox.table, inbox.satellite, MANIFEST) else inbox.manifest()
-
-
-@dataclass
-class Survey:
-    """The damage in a lake. With `everything`, what was pruned counts as missing."""
-
-    lake: Lake
-    everything: bool = False
-    _held: dict[str, frozenset[str]] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self._pruned = -float("inf") if self.everything else pruned_before(self.lake)
-
-    def of_shared(self) -> list[str]:
-        tables = {schemas.DOWNLOADS: attempts.LOG, schemas.INDEX_FILES: MANIFEST, schemas.INDICES: index_archive.ALL}
-        tables[schemas.CATALOGUES] = MANIFEST
-        return [
-            self.lake.key(table, None, name)
-            for table, name in tables.items()
-            if is_spoilt(self.lake, table, None, name)
-        ]
-
-    def of_satellite(self, satellite: str) -> Iterator[str]:
-        lake = self.lake
-        if is_spoilt(lake, schemas.FILES, satellite, MANIFEST):
-            yield lake.key(schemas.FILES, satellite, MANIFEST)
-        for run_id in unrecorded(lake, satellite):
-            yield commits.key(lake, commits.FORECASTS, satellite, run_id)
-        run_ids, signed = commits.history(lake, satellite), set(lake.names(commits.RECEIPTS, satellite))
-        for run in runs_of(lake, satellite):
-            yield from self.results_of(run, is_latest=run_ids[-1:] == [run.run_id])
-            if run.run_id in signed:
-                yield from (lake.key(table, satellite, run.run_id) for table in self.public_tables_of(run))
-
-    def results_of(self, run: Run, *, is_latest: bool) -> list[str]:
-        """The files that should hold one of the run's results, and do not.
-
-        A forecast and its plan are always wanted. The rest may be absent if it was pruned, or if the stages have
-        changed since, unless the run is the latest.
-        """
-        is_wanted = is_latest or (run.as_of >= self._pruned and run.stages == method.STAGES)
-        store, found = Workspace(self.lake, [run]).store, []
-        for id, codec in run.job.results.items() if run.job.forecast else ():
-            for table in codec.tables:
-                if (key := store.key(table, id)) not in self._held:
-                    self._held[key] = ids_in(self.lake.blobs, key, table)
-                is_kept = table is schemas.CORRECTED_PASSES or (
-                    table.folder.startswith("archive") and run.stages == method.STAGES
-                )
-                if id not in self._held[key] and (is_wanted or is_kept):
-                    found.append(key)
-        return list(dict.fromkeys(found))
-
-    def public_tables_of(self, run: Run) -> list[Table]:
-        return [t for t in public_tables.tables_of(run) if not is_sound(self.lake, t, run.satellite, run.run_id)]
-
-    def forget(self, keys: list[str]) -> None:
-        for key in keys:
-            self._held.pop(key, None)
-
-
-def runs_of(lake: Lake, satellite: str) -> Iterator[Run]:
-    for kind in (commits.STUDIES, commits.FORECASTS):
-        yield from commits.readable(lake, satellite, commits.history(lake, satellite, kind), kind)
-
-
-def unrecorded(lake: Lake, satellite: str) -> list[str]:
-    """The runs whose commit record is unreadable, or is gone while their forecast is still there."""
-    run_ids = commits.history(lake, satellite)
-    sound = {run.run_id for run in commits.readable(lake, satellite, run_ids)}
-    return sorted({*run_ids, *lake.names(schemas.FORECASTS.folder, satellite)} - sound)
 
 
 def _keep_a_copy(lake: Lake, key: str) -> None:
@@ -146,8 +62,8 @@ def _remake_manifest(inbox: Inbox) -> list[str]:
     if not manifest and satellite is not None:
         used = dict.fromkeys(
             file
-            for run in runs_of(lake, satellite)
-            for file in run.inputs
+            for commit in commits_of(lake, satellite)
+            for file in commit.inputs
             if file.role in ("orbit", "session", "stations")
         )
         manifest = [inbox.examine(Version(**f.model_dump())) for f in used]
@@ -184,22 +100,24 @@ def remake_runs(survey: Survey, satellite: str) -> Mending:
     done = Mending(files=_remake_manifest(Inbox(lake, satellite)))
     run_ids, lost = commits.history(lake, satellite), unrecorded(lake, satellite)
     signed = set(lake.names(commits.RECEIPTS, satellite))
-    for run in runs_of(lake, satellite):
-        is_latest = run_ids[-1:] == [run.run_id]
+    for commit in commits_of(lake, satellite):
+        is_latest = run_ids[-1:] == [commit.run_id]
         try:
-            mended = _remake_run(survey, run, is_latest=is_latest, is_signed=run.run_id in signed)
+            mended = _remake_run(survey, commit, is_latest=is_latest, is_signed=commit.run_id in signed)
         except _BeyondRepairError:
-            lost.append(run.run_id)
+            lost.append(commit.run_id)
             continue
         done.files += mended
-        done.runs += [run.run_id] * bool(run.job.forecast and (mended or is_latest))
-        if survey.everything and run.job.forecast and run.stages != method.STAGES:
-            done.owed |= {run.as_of} if _successor(run_ids, run.run_id) is None else set()
+        if commit.id_of(FORECAST):
+            if mended or is_latest:
+                done.runs.append(commit.run_id)
+            if survey.everything and not commit.is_reproducible and not _successor(run_ids, commit.run_id):
+                done.owed.add(commit.as_of)
     for run_id in lost:
         if _successor([each for each in run_ids if each not in lost], run_id):
             done.files += _retire(lake, satellite, run_id)
         else:
-            done.owed.add(commits.as_of_in(run_id))
+            done.owed.add(as_of_in(run_id))
     return done
 
 
@@ -207,93 +125,90 @@ class _BeyondRepairError(Exception):
     """Today's stages do not give the results that the record names."""
 
 
-def _remake_run(survey: Survey, run: Run, *, is_latest: bool, is_signed: bool) -> list[str]:
-    lake, space = survey.lake, Workspace(survey.lake, [run])
-    broken, unshown = survey.results_of(run, is_latest=is_latest), survey.public_tables_of(run)
+def _remake_run(survey: Survey, commit: Commit, *, is_latest: bool, is_signed: bool) -> list[str]:
+    lake, run, forecast_id = survey.lake, StoredRun(survey.lake, commit), commit.id_of(FORECAST)
+    broken, unshown = survey.results_of(commit, is_latest=is_latest), survey.public_tables_of(commit)
     for key in broken:
         _keep_a_copy(lake, key)
-    if space.store.key(schemas.CORRECTED_PASSES, run.job.forecast) in broken and schemas.FORECASTS not in unshown:
-        _from_its_public_copy(space, run)
+    if run.store.key(CORRECTED_PASSES, forecast_id) in broken and FORECASTS not in unshown:
+        _from_its_public_copy(lake, run.store, commit, forecast_id)
     survey.forget(broken)
-    is_short = any(not space.store.has(codec, id) for id, codec in run.job.results.items())
-    if run.job.forecast and run.stages == method.STAGES and is_short and (broken or unshown):
+    is_short = (broken or unshown) and not all(run.store.has(layout, each) for each, layout in commit.layouts.items())
+    if forecast_id and commit.is_reproducible and is_short:
         with suppress(PasstimeError):
-            _replay(space, run)
-        survey.forget(space.store.restore(run.job.results))
-    if survey.results_of(run, is_latest=is_latest):
+            _replay(run)
+        survey.forget(run.store.restore(commit.layouts))
+    if survey.results_of(commit, is_latest=is_latest):
         raise _BeyondRepairError
-    space = Workspace(lake, [run])
+
+    run, mended = StoredRun(lake, commit), list(broken)
     for table in unshown:
-        _keep_a_copy(lake, lake.key(table, run.satellite, run.run_id))
+        mended.append(lake.key(table, commit.satellite, commit.run_id))
+        _keep_a_copy(lake, mended[-1])
         try:
-            public_tables.write(space, run, table)
+            public_tables.write(run, table)
         except DamagedError:
             raise _BeyondRepairError from None
-    mended = [*broken, *(lake.key(table, run.satellite, run.run_id) for table in unshown)]
-    if not is_signed or (is_latest and not _is_in_the_outbox(lake, run)):
-        publishing.publish(space, run)
-        mended.append(lake.outbox(run.satellite))
+    if not is_signed or (is_latest and not _is_in_the_outbox(lake, commit)):
+        publishing.publish(run)
+        mended.append(lake.outbox(commit.satellite))
     return mended
 
 
-def _from_its_public_copy(space: Workspace, run: Run) -> None:
+def _from_its_public_copy(lake: Lake, store: Store, commit: Commit, forecast_id: str) -> None:
     """An issued forecast is kept twice, so it comes back as it was even under a later release."""
-    shown: pa.Table = space.lake.read(schemas.FORECASTS, run.satellite, run.run_id)
-    space.store.mend(schemas.CORRECTED_PASSES, {run.job.forecast: shown.select(schemas.CORRECTED_PASSES.schema.names)})
+    shown = lake.read(FORECASTS, commit.satellite, commit.run_id)
+    store.mend(CORRECTED_PASSES, {forecast_id: shown.select(CORRECTED_PASSES.schema.names)})
 
 
-def _replay(space: Workspace, run: Run) -> None:
-    """Each stage finds its result in the store, but for those that are damaged."""
-    if run.job.air and not space.store.has(AIR, run.job.air):
-        others = air.neighbours_of(space, run)
-        for other in (each for each in others if not air.has_solution(space, each)):
-            _replay(space, other)
-        method.gather_soundings(space.store, run.job, [each.job for each in others])
-    again = intake.read_files(space, intake.read_stations(space, run))
-    job = method.forecast(
-        space.store,
-        again.job,
-        lambda plan_id: run.job if run.job.plan_id.removesuffix(plans.ASSUMED) == plan_id else None,
-    )
-    if run.scored_run:
-        scoring.score(space, again.but(job=job))
+def _replay(run: StoredRun) -> None:
+    """Go through the method again. Each stage finds its result in the store, but for those that are damaged."""
+    lake, commit, runner = run.lake, run.commit, MemoryRunner(run.store)
+    neighbours = neighbour_runs(lake, run.store, commit.neighbours)
+    if not run.has(SHARED_AIR):
+        for neighbour in neighbours:
+            if not neighbour.has(SOLUTION):
+                _replay(neighbour)
 
+    def air(runner: Runner, _: Measured) -> SharedAir:
+        return run.result(SHARED_AIR) if run.has(SHARED_AIR) else shared_air(runner, neighbours)
 
-def _is_in_the_outbox(lake: Lake, run: Run) -> bool:
-    try:
-        files = {file.path: file.sha256 for file in publishing.receipt(lake, run).files}
-        forecast = f"{lake.outbox(run.satellite)}/{publishing.FORECAST_FILE}"
-        return lake.blobs.stat(forecast) is not None and all(
-            sha256(lake.blobs.get(path)) == digest for path, digest in files.items() if "/refined." not in path
+    past = Past(standing_plans=plans_of([run], commit.indices), shared_air=air)
+    with suppress(DamagedError):  # without the earlier records, all but the scorecard can still be made
+        recall = Recall(lake, run.store, commit.satellite, commit.run_id)
+        past = replace(
+            past, forecasts=recall.earlier_forecasts(commit.scored_run, commit.scorecard_runs, commit.selection)
         )
+    forecast_satellite(runner, Intake(lake, commit.satellite, commit.settings).read(runner, commit.selection), past)
+
+
+def _is_in_the_outbox(lake: Lake, commit: Commit) -> bool:
+    """A later refinement may have replaced the run's own, so those files do not count."""
+    try:
+        files = [file for file in commits.receipt(lake, commit).files if PurePosixPath(file.path).stem != "refined"]
+        has_forecast = lake.blobs.stat(f"{lake.outbox(commit.satellite)}/{publishing.FORECAST_FILE}") is not None
+        return has_forecast and all(sha256(lake.blobs.get(file.path)) == file.sha256 for file in files)
     except (DamagedError, FileNotFoundError):
         return False
 
 
-def _successor(run_ids: list[str], run_id: str) -> str | None:
+def _successor(run_ids: Sequence[str], run_id: str) -> str | None:
     """A later run as of the same time."""
-    return next(
-        (each for each in run_ids if each > run_id and commits.as_of_in(each) == commits.as_of_in(run_id)), None
-    )
+    return next((each for each in run_ids if each > run_id and as_of_in(each) == as_of_in(run_id)), None)
 
 
 def _retire(lake: Lake, satellite: str, run_id: str) -> list[str]:
-    """A run that has been replaced. Whatever can still be read of its forecast stays on record."""
-    key, tables = (
-        commits.key(lake, commits.FORECASTS, satellite, run_id),
-        (schemas.FORECASTS, schemas.LAGS, schemas.SOLUTIONS, schemas.SCORES),
-    )
+    """A run that has been replaced. If its forecast can still be read, that stays on record, and nothing else."""
+    key = commits.key(lake, commit_record.FORECASTS, satellite, run_id)
+    tables = (FORECASTS, LAGS, SOLUTIONS, SCORES)
     spoilt = [lake.key(table, satellite, run_id) for table in tables if is_spoilt(lake, table, satellite, run_id)]
     for each in (*spoilt, key):
         _set_aside(lake, each)
-    if is_sound(lake, schemas.FORECASTS, satellite, run_id):
-        commits.commit(lake, _bare_record(lake, satellite, run_id))
+    if is_sound(lake, FORECASTS, satellite, run_id):
+        forecast_id = f"kept-{digest(satellite, run_id)}"
+        bare = Commit(
+            run_id=run_id, satellite=satellite, as_of_utc=as_of_in(run_id), results={FORECAST.name: (forecast_id,)}
+        )
+        _from_its_public_copy(lake, Store(lake.blobs), bare, forecast_id)
+        commits.commit(lake, bare)
     return [key, *spoilt]
-
-
-def _bare_record(lake: Lake, satellite: str, run_id: str) -> Run:
-    space, id = Workspace(lake), f"kept-{sha256(f'{satellite}{run_id}'.encode())[:15]}"
-    shown = lake.read(schemas.FORECASTS, satellite, run_id)
-    space.store.mend(schemas.CORRECTED_PASSES, {id: shown.select(schemas.CORRECTED_PASSES.schema.names)})
-    job = Job.model_construct(satellite=satellite, as_of_utc=commits.as_of_in(run_id), forecast=id)
-    return Run(run_id=run_id, job=job)

@@ -9,13 +9,17 @@ from pytest import approx
 
 import lakes
 import world
-from passtime.lake import air, commits, pruning, shards
-from passtime.lake.workspace import Workspace
-from passtime.monitoring import changes
-from passtime.pipeline import method
-from passtime.pipeline.air import AIR
-from passtime.pipeline.forecasts import SOLUTION
+from passtime.drag.air.air_tables import SHARED_AIR
+from passtime.drag.drag_tables import SOLUTION
+from passtime.forecast.forecast_passes import FORECAST
+from passtime.ingest.intake import Intake
+from passtime.lake import commits, pruning
+from passtime.lake.stored_run import StoredRun
+from passtime.pipeline.method import Past, forecast_satellite
+from passtime.pipeline.runners import MemoryRunner
 from passtime.runs import repair
+from passtime.runs.damage import Survey
+from passtime.runs.difference import by_cause
 from passtime.timescale import DAY
 from world import T0
 
@@ -43,7 +47,7 @@ def unrun(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def flown(unrun, server, tmp_path_factory):
-    """The silent one's shard has a failure, and only one of its neighbours."""
+    """The silent one's batch has a failure, and only one of its neighbours."""
     from passtime.cli import main
 
     lake = copy_of(unrun, tmp_path_factory.mktemp("flown"))
@@ -56,11 +60,7 @@ def copy_of(lake, folder):
 
 
 def by_hand(lake, day):
-    """The silent satellite's steps, without Prefect."""
-    shard = lakes.take(lakes.start(lake, day, "a-silent"), last="measure_lags")
-    if air.split(shard)[1]:
-        shard, _ = shards.advance(air.choose_neighbours(shard), air.solve_the_air)
-    return lakes.take(shard, "solve_drag").runs[0]
+    return lakes.day(lake, day, "a-silent")
 
 
 def error_s(lake):
@@ -77,7 +77,7 @@ def test_the_silent_one_waits_for_the_others_and_is_the_better_for_it(flown, unr
 
 def test_a_rerun_uses_what_was_committed_by_its_time_and_nothing_later(flown, tmp_path):
     lake = copy_of(flown, tmp_path)
-    assert by_hand(lake, NOW).job.forecast == flown.latest("a-silent").job.forecast
+    assert by_hand(lake, NOW).id_of(FORECAST) == flown.latest("a-silent").id_of(FORECAST)
     assert by_hand(lake, NOW - 0.1).neighbours == {}
     assert len(by_hand(lake, NOW + 0.5).neighbours) == 2
 
@@ -89,38 +89,42 @@ def test_a_satellite_can_be_kept_out_of_it(flown, tmp_path, name, left):
     assert list(by_hand(lake, NOW).neighbours) == left
 
 
-def test_a_neighbour_whose_solution_is_lost_is_named_and_done_without(flown, tmp_path):
+def test_a_neighbour_whose_solution_is_lost_is_named_and_done_without(flown, tmp_path, server):
     lake = copy_of(flown, tmp_path)
     other = lake.latest("heard")
-    (lake.root / f"results/drag/{other.packs[other.job.solution]}.parquet").unlink()
-    shard = air.choose_neighbours(lakes.take(lakes.start(lake, NOW, "a-silent"), last="measure_lags"))
-    shard, said = shards.advance(shard, air.solve_the_air)
-    assert list(shard.runs[0].neighbours) == ["tracked"]
-    assert "solution of heard cannot be read" in said[0][1]
+    (lake.root / f"results/drag/{other.packs[other.id_of(SOLUTION)]}.parquet").unlink()
+    done = by_hand(lake, NOW)
+    assert list(done.neighbours) == ["tracked"]
+    said = {"flow_run_id": {"any_": [done.flow_run_id]}, "text": {"query": '"solution of heard cannot be read"'}}
+    assert lakes.eventually(lambda: lakes.ask(server, "logs/filter", logs=said))
 
 
-def test_the_soundings_outlast_pruning_and_are_rebuilt_from_pruned_neighbours(flown, tmp_path):
+def test_the_observations_outlast_pruning_and_are_rebuilt_from_pruned_neighbours(flown, tmp_path):
     lake = copy_of(flown, tmp_path)
     old = lake.latest("a-silent")
     lakes.day(lake, NOW + 0.5, "heard", "tracked")
     new = by_hand(lake, NOW + 0.5)
     assert pruning.prune(lake.lake, T0 + (NOW + 0.2) * DAY).files
-    assert not air.has_solution(Workspace(lake.lake, [heard := commits.latest(lake.lake, "heard", old.as_of)]), heard)
-    moves = changes.by_cause(Workspace(lake.lake), old, new).passes
+    assert not StoredRun(lake.lake, commits.latest(lake.lake, "heard", old.as_of)).has(SOLUTION)
+    moves = by_cause(StoredRun(lake.lake, old), StoredRun(lake.lake, new)).passes
     assert np.abs(moves.by_settings_s).max() == approx(0, abs=2e-3)
 
-    kept = lake.root / f"archive/results/air/{old.packs[old.job.air]}.parquet"
+    kept = lake.root / f"archive/results/air/{old.packs[old.id_of(SHARED_AIR)]}.parquet"
     before = kept.read_bytes()
     kept.write_bytes(b"spoilt")
-    assert repair.remake_runs(repair.Survey(lake.lake), "a-silent").owed == set()
+    assert repair.remake_runs(Survey(lake.lake), "a-silent").owed == set()
     assert kept.read_bytes() == before
 
 
-def test_the_solution_changes_when_the_stored_soundings_do(flown):
-    run = flown.latest("a-silent")
-    store = Workspace(flown.lake, [run]).store
-    stored = store.ref(AIR, run.job.air).value
-    altered = store.give(AIR, {name: replace(each, readings=-each.readings) for name, each in stored.items()})
-    solutions = (method.solve_drag(store, run.job.but(air=id)).solution for id in (run.job.air, altered.id))
-    thicker, thinner = (store.ref(SOLUTION, id).value.drag_scale for id in solutions)
+def test_the_solution_changes_when_the_stored_observations_do(flown):
+    stored = flown.stored("a-silent")
+    run, air = MemoryRunner(stored.store), stored.result(SHARED_AIR)
+    inputs = Intake(flown.lake, "a-silent", stored.commit.settings).read(run, stored.commit.selection)
+    opposite = stored.store.give(
+        SHARED_AIR, {name: replace(each, readings=-each.readings) for name, each in air.items()}
+    )
+    thicker, thinner = (
+        forecast_satellite(run, inputs, Past(shared_air=lambda *_, given=given: given)).solution.drag_scale
+        for given in (air, opposite)
+    )
     assert thicker > 1.05 * thinner

@@ -21,6 +21,7 @@ import world
 from passtime import api
 from passtime.errors import InputError
 from passtime.formats import detect
+from passtime.measurements.measurement_tables import AS_RECEIVED
 from passtime.runs import repair
 from passtime.runs.check import check
 
@@ -212,7 +213,7 @@ def test_a_lake_takes_artifacts_from_any_station_and_its_report_shows_their_trac
     (lake.inbox("sim") / "silent.h5").write_bytes(satnogs.Observation.of_pass(1, **SMALL).artifact())
     assert check(lake.lake) == []
     first, second = (lakes.day(lake, day) for day in (2.1, 2.2))
-    assert first.job.received == second.job.received
+    assert first.ids_of(AS_RECEIVED) == second.ids_of(AS_RECEIVED) != ()
     found = lake.table("lags").set_index("station")
     assert (found.lag_s["47.000N-30.500E"], found.status["home"]) == (approx(2.5, abs=0.1), "rejected")
     assert set(lake.table("forecasts").station) == {"home"}

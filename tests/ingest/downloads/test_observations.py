@@ -11,8 +11,8 @@ from pytest import approx
 import lakes
 import satnogs
 import world
+from passtime.config.stored import load_config
 from passtime.ingest.downloads import attempts, satnogs_feed
-from passtime.lake.workspace import load_config
 
 TOKENS = {"SATNOGS_DB_TOKEN": "db-s3cret", "SATNOGS_NETWORK_TOKEN": "net-s3cret"}
 AS_OF = world.T0 + 2.1 * 86400

@@ -11,12 +11,10 @@ from pytest import approx
 import lakes
 import providers
 import world
+from passtime.config.stored import load_config
 from passtime.errors import PasstimeError
 from passtime.ingest import index_archive
 from passtime.ingest.downloads import attempts, orbit_downloads, orbit_feeds
-from passtime.lake.shards import Shard
-from passtime.lake.workspace import load_config
-from passtime.pipeline import reading
 from passtime.runs import repair
 from passtime.runs.check import check
 from passtime.timescale import DAY, HOUR, now
@@ -37,12 +35,9 @@ def update(lake, login=LOGIN, ago=0):
 
 
 def planned(lake, troubles=None, name="90001", ago=0):
-    """The run once it has chosen its plan, and the age in days of each set that it was given."""
-    shard = lakes.start(lake, (now() - world.T0) / DAY - ago, name)
-    shard = Shard(shard.lake, [run.but(undelivered=troubles or {}) for run in shard.runs])
-    shard = lakes.take(shard, last="choose_plan")
-    files = [shard.open().store.ref(reading.ORBIT_FILE, id).value for id in shard.runs[0].job.orbit_files]
-    return shard.runs[0], [(now() - orbit.epoch) / DAY for file in files for orbit in file.orbits]
+    """The inputs of a run, and the age in days of each set among them."""
+    inputs = lakes.read(lake, (now() - world.T0) / DAY - ago, name, troubles)[0]
+    return inputs, [(now() - orbit.epoch) / DAY for file in inputs.orbit_files for orbit in file.orbits]
 
 
 def let_pass(lake, seconds):
@@ -102,7 +97,7 @@ def test_a_fleet_is_one_request_and_only_what_the_group_lacks_is_asked_for_alone
     assert list(troubles.values()) == [[90006]]
     for name in ("90002", "90005"):
         run, ages = planned(lake, troubles, name)
-        assert (run.job.about_inputs, len(ages)) == ((), 1)
+        assert (run.notices, len(ages)) == ((), 1)
     with pytest.raises(PasstimeError, match=r"CATNR=90006\S* has no orbit with this catalogue number"):
         planned(lake, troubles, "90006")
 
@@ -133,7 +128,7 @@ def test_a_failure_leaves_the_stored_orbit_in_use_and_gives_its_age(tmp_path, so
         seen.clear()
         troubles = update(lake)
     assert sum(not body for _, body in seen) == 1
-    (notice,) = planned(lake, troubles)[0].job.about_inputs
+    (notice,) = planned(lake, troubles)[0].notices
     assert re.search(r"The stored orbit stays in use: it is of .* UTC, and 2\.0 days old\.$", notice.text)
 
 

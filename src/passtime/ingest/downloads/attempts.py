@@ -8,7 +8,8 @@ import numpy as np
 from passtime.errors import PasstimeError
 from passtime.ingest.downloads.feeds import Feed
 from passtime.ingest.downloads.web import host_of, status_in
-from passtime.store import parquet, schemas
+from passtime.ingest.ingest_tables import DOWNLOADS
+from passtime.store import parquet
 from passtime.store.lake import Lake
 from passtime.timescale import HOUR, Instant, brief, iso, now, whole_ms
 
@@ -34,14 +35,14 @@ class Attempt:
 
 
 def attempts(lake: Lake) -> list[Attempt]:
-    if not lake.blobs.stat(lake.key(schemas.DOWNLOADS, None, LOG)):
+    if not lake.blobs.stat(lake.key(DOWNLOADS, None, LOG)):
         return []
-    return [Attempt(**row) for row in parquet.rows(parquet.arrays(lake.read(schemas.DOWNLOADS, None, LOG)))]
+    return [Attempt(**row) for row in parquet.rows(parquet.arrays(lake.read(DOWNLOADS, None, LOG)))]
 
 
 def save(lake: Lake, log: Sequence[Attempt]) -> None:
-    columns = parquet.transposed(schemas.DOWNLOADS, map(vars, log))
-    lake.write(schemas.DOWNLOADS, None, LOG, parquet.build(schemas.DOWNLOADS, columns))
+    columns = parquet.transposed(DOWNLOADS, map(vars, log))
+    lake.write(DOWNLOADS, None, LOG, parquet.build(DOWNLOADS, columns))
 
 
 def claim(lake: Lake, feed: Feed) -> Attempt | None:

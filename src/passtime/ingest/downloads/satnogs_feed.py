@@ -20,7 +20,8 @@ from passtime.ingest.downloads.feeds import Feed
 from passtime.ingest.downloads.web import Client, DownloadError, host_of, status_in
 from passtime.ingest.element_sets import Wanted
 from passtime.ingest.inbox import Inbox, Version
-from passtime.messages.notices import Notice, Topic
+from passtime.messages import catalogue
+from passtime.messages.notices import Notice
 from passtime.store.lake import Lake
 from passtime.timescale import DAY, HOUR, Instant, now, to_datetime
 
@@ -58,10 +59,10 @@ def troubles(lake: Lake, config: Config, satellite: str) -> list[Notice]:
     if not (settings := config.satellites[satellite]).satnogs:
         return []
     if not (number := Wanted.of(satellite, settings).number):
-        return [Notice(Topic.BAD_INPUT, "Nothing is fetched from SatNOGS for it, since it has no catalogue_number.")]
+        return [catalogue.SATNOGS_NEEDS_A_NUMBER()]
     log = attempts.attempts(lake)
     texts = dict.fromkeys(attempts.trouble(feed, log) for feed in _feeds(config, number))
-    return [Notice(Topic.STALE_INPUT, text) for text in texts if text]
+    return [catalogue.SATNOGS_DOWNLOAD_FAILED(trouble=text) for text in texts if text]
 
 
 def update(lake: Lake, config: Config, satellite: str, as_of: Instant, secret: Secrets) -> list[str]:

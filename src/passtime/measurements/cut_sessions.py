@@ -1,0 +1,158 @@
+"""The measurements of all files, cut into sessions: one for each pass over a station, or stretch of on-board fixes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from passtime.choices import Use
+from passtime.drag.observations import oldest_useful
+from passtime.errors import InputError
+from passtime.measurements.attribution import at_stations, require_target, station_key, station_names
+from passtime.measurements.clocks import most_ahead_s, without_misdated
+from passtime.measurements.measurement_tables import CUT, Channel, Cut, Recording
+from passtime.measurements.network import Network
+from passtime.measurements.remarks import remarks_on, skipped, taken_as_one
+from passtime.measurements.sessions import Session, as_taken, split_sessions
+from passtime.measurements.stretches import Stretch, split_stretches
+from passtime.measurements.supersession import at_one_station, standing
+from passtime.measurements.tracks import AXES, Track
+from passtime.messages.notices import Notice
+from passtime.orbit.forms import Orbit
+from passtime.store.stages import Runner, compound_stage, identity, stage
+from passtime.timescale import DAY, Instant
+
+AnySession = Session | Stretch
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionFilter:
+    """Which measurements are wanted, and what their files may call the satellite."""
+
+    use: Sequence[Use]  # by default, every kind
+    catalogue_number: int | None
+    names: Sequence[str]
+    however_old: bool = False  # also those that are too old to bear on a forecast
+
+
+class Sessions(NamedTuple):
+    found: Sequence[AnySession]  # in the order that they ended
+    notices: Sequence[Notice]
+
+
+@identity.register(Session)
+@identity.register(Stretch)
+def _session_identity(session: AnySession) -> object:
+    return session.fingerprint
+
+
+@compound_stage
+def cut_sessions(
+    run: Runner, recordings: Sequence[Recording], network: Network, orbit: Orbit, wanted: SessionFilter, as_of: Instant
+) -> Sessions:
+    """Those known at `as_of`. The recordings come in order of arrival."""
+    cut = run(assign_measurements, recordings, network, orbit, wanted, as_of)
+    return Sessions(_joined(cut, recordings, network), cut.notices)
+
+
+@stage(CUT)
+def assign_measurements(
+    recordings: Sequence[Recording], network: Network, orbit: Orbit, wanted: SessionFilter, as_of: Instant
+) -> Cut:
+    if recordings and not any(track.kind in AXES for each in recordings for track in each.tracks):
+        network.require_station()
+    horizon = as_of + 1e-3 + most_ahead_s(network.stations.values())
+    begun = [
+        [t for t in left if t.times.min() <= horizon and (not wanted.use or t.kind.use in wanted.use)]
+        for left in standing(_numbered(recordings))
+    ]
+    dated, misdated = without_misdated([track for tracks in begun for track in tracks], orbit.epoch)
+    # What was amiss in an older version of a file may have been mended since.
+    newest = {track.file: index for index, tracks in enumerate(begun) for track in tracks}
+    current = [track for index, tracks in enumerate(begun) for track in tracks if newest[track.file] == index]
+    faults = [fault for track, fault in misdated if track in current]
+
+    placed, on_board, rest = list[tuple[str, Track]](), list[Track](), iter(dated)
+    for recording, left in zip(recordings, begun, strict=True):
+        tracks = [track for track in islice(rest, len(left)) if len(track)]
+        try:
+            require_own(tracks, orbit, wanted.catalogue_number, wanted.names)
+        except InputError as error:
+            faults.append(error)
+            continue
+        on_board += [track for track in tracks if track.kind in AXES]
+        name_in_file = {_first_serial(track): track.station for track in tracks}
+        found, unplaced = at_stations(tracks, network.stations, recording.folder or None)
+        placed += [(name_in_file[_first_serial(track)], track) for track in found]
+        faults += unplaced
+
+    tracks, notices = at_one_station(placed)
+    sessions: list[AnySession] = [*split_sessions(tracks, network.stations, as_of), *split_stretches(on_board, as_of)]
+    sessions.sort(key=lambda session: session.end)
+    if not wanted.however_old:
+        oldest = oldest_useful(orbit.epoch, max((session.end for session in sessions), default=orbit.epoch))
+        sessions = [session for session in sessions if session.start >= oldest]
+    since = min((session.start for session in sessions), default=np.inf) - DAY
+    notices += remarks_on(track for track in current if track.times.max() >= since)
+    return Cut(_channels(sessions), [*skipped(faults), *notices, *_guessed_stations(placed, network)])
+
+
+def require_own(tracks: Sequence[Track], orbit: Orbit, number: int | None, names: Sequence[str]) -> None:
+    numbered = replace(orbit, catalogue_number=number or orbit.catalogue_number)
+    for track in {track.target: track for track in tracks}.values():
+        require_target(track, numbered, names)
+
+
+def _channels(sessions: Sequence[AnySession]) -> list[Channel]:
+    channels = []
+    for index, session in enumerate(sessions):
+        station = session.station.name if isinstance(session, Session) else ""
+        channels += [Channel(index, station, session.start, np.asarray(track.serials)) for track in session.tracks]
+    return channels
+
+
+def _guessed_stations(placed: Sequence[tuple[str, Track]], network: Network) -> list[Notice]:
+    """`placed` pairs each track with the name that its file gave the station."""
+    known, notices = station_names(network.stations), []
+    unknown = [(named, track) for named, track in placed if not track.place and station_key(named) not in known]
+    for name in network.stations:
+        notices += taken_as_one((named for named, track in unknown if track.station == name), name)
+    return notices
+
+
+def _joined(cut: Cut, recordings: Sequence[Recording], network: Network) -> list[AnySession]:
+    """Join the table of sessions to the measurements that it lists."""
+    if not cut.channels:
+        return []
+    tracks = [track for recording in recordings for track in recording.tracks]
+    firsts = np.cumsum([0, *map(len, tracks)])
+    times, values, lines = (np.concatenate([getattr(t, name) for t in tracks]) for name in ("times", "values", "lines"))
+    sessions = list[AnySession]()
+    for (_, name), channels in groupby(cut.channels, lambda channel: (channel.session, channel.station)):
+        own = []
+        for serials in (channel.serials for channel in channels):
+            first = tracks[np.searchsorted(firsts, serials[0], side="right") - 1]
+            track = replace(first, station=name, times=times[serials], values=values[serials], lines=lines[serials])
+            own.append(as_taken(track, network.stations) if name else track)
+        sessions.append(
+            Session(station=network.stations[name], tracks=tuple(own)) if name else Stretch(tracks=tuple(own))
+        )
+    return sessions
+
+
+def _numbered(recordings: Sequence[Recording]) -> list[list[Track]]:
+    """Each measurement gets its row number among those of all recordings."""
+    numbered, first = [], 0
+    for recording in recordings:
+        tracks = []
+        for track in recording.tracks:
+            tracks.append(replace(track, serials=np.arange(first, first + len(track))))
+            first += len(track)
+        numbered.append(tracks)
+    return numbered
+
+
+def _first_serial(track: Track) -> int:
+    return int(np.asarray(track.serials)[0])
