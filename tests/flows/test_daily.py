@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-import sys
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -253,7 +252,7 @@ def test_a_check_that_was_killed_after_taking_a_file_in_is_owed(cli, lake):
 
 
 def test_a_plot_that_fails_holds_nothing_up(tmp_path, server, monkeypatch):
-    monkeypatch.setitem(sys.modules, "resvg_py", None)  # as if it were not installed
+    monkeypatch.delattr("resvg_py.svg_to_bytes")  # as if its installation were broken
     lake = lakes.make_lake(tmp_path / "lake", settings="days = 1\n")
     wanted = {"flow_run_id": {"any_": [lakes.day(lake, 3).flow_run_id]}, "text": {"query": '"An artifact is missing"'}}
     assert " s early" in (lake.outbox("sim") / "report.html").read_text()

@@ -28,7 +28,6 @@ from passtime.weather.records import IndexRecords
 
 __all__ = ["PLAIN_FORMATS", "Companion", "Contents", "UnknownFormatError", "read", "read_file", "read_route"]
 
-VERSION = 4  # raise it when a file that was refused may now be read, and lakes will try theirs again
 _HEAD_CHARACTERS = 20_000
 
 # The first signature that is found in the head of a file chooses its reader.

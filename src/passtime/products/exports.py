@@ -70,7 +70,7 @@ def _elements(write: Callable[[Corrected, float | None], Export], request: Reque
     """SGP4 knows no burns, so elements that are fitted across one are wrong on both sides of it."""
     corrected, days = request.labelled, request.asked.days
     made = write(corrected, days)
-    start, end = corrected.as_of, corrected.as_of + min(days or orbit_exports.FIT_DAYS, corrected.days) * DAY
+    start, end = corrected.as_of, corrected.end(days or orbit_exports.FIT_DAYS)
     solution = request.run.solution
     spans = [(burn.start, burn.end) for burn in corrected.plan.burns]
     spans += [(burn.time, burn.time) for burn in solution.burns]
