@@ -85,14 +85,12 @@ def main() -> None:
             for days, lake in ages.items():
                 whole[days].append(command("run", "--lake", lake.root, "--as-of", world.at(days)).seconds)
         os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
-        with prefect_api(ages[364].lake, lambda: None):
-            from passtime.deployments.records import wait_for_records
+        with prefect_api(ages[364].lake):
             from passtime.flows.daily import daily
 
             for days, lake in ages.items():
                 as_of = world.EPOCH + timedelta(days=days)
                 alone[days] = seconds(lambda a=as_of, root=lake.root: daily(as_of=a, lake=str(root)), _TRIES)
-            wait_for_records(world.EPOCH, is_temporary=False)
         for what, taken in (("`passtime run`", whole), ("the flow alone, on a running server", alone)):
             week, year = (np.median(taken[days]) for days in ages)
             report(f"{what}: a week; a year", f"{week:.1f} s; {year:.1f} s: {year / week:.2f} times as long")

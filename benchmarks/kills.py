@@ -13,6 +13,6 @@ def main() -> None:
     import kills
 
     os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
-    with TemporaryDirectory() as folder, prefect_api(Lake.create(Path(folder) / "server"), lambda: None):
+    with TemporaryDirectory() as folder, prefect_api(Lake.create(Path(folder) / "server")):
         for phase, count in kills.kill_runs(Path(folder), count=200, seed=2).items():
             report(f"killed {phase}, with nothing lost", count)

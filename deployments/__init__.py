@@ -1,4 +1,4 @@
-"""The lake's Prefect server, its schedules and its alerts."""
+"""The lake's Prefect server, its deployments and its automation."""
 
 from passtime.environment import without_telemetry
 

@@ -16,9 +16,8 @@ deployments:
       - cron: "0 6 * * *"
         timezone: UTC
 
-  - name: manual
+  - name: one-satellite
     entrypoint: passtime.flows.daily.rerun
-    tags: [rerun one satellite]
     work_pool: *pool
 
   - name: inbox
@@ -28,17 +27,14 @@ deployments:
       - interval: 300
         active: false
 
-  - name: manual
+  - name: new-orbit
     entrypoint: passtime.flows.studies.refine
-    tags: [fit a new orbit]
     work_pool: *pool
 
-  - name: manual
+  - name: score-methods
     entrypoint: passtime.flows.studies.backtest
-    tags: [score the methods]
     work_pool: *pool
 
-  - name: manual
+  - name: past-dates
     entrypoint: passtime.flows.history.backfill
-    tags: [run past dates]
     work_pool: *pool

@@ -1,34 +1,78 @@
-"""A real Prefect server on the lake's own SQLite, so that the history travels with the lake.
+"""Which Prefect server a command uses: the user's own, the lake's running one, or one that it starts itself.
 
-This module does not import Prefect: its settings are read once, at import, from the environment made here.
+The lake's servers keep their SQLite in the lake, so the history travels with it. This module does not import Prefect
+at the top, because Prefect reads its settings once, at import, from the environment that is made here.
 """
 
-import ctypes
 import json
 import logging
 import os
-import signal
 import socket
-import subprocess
-import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
 
 import requests
-from filelock import FileLock
 
+from passtime.environment import long_lived_objects
 from passtime.errors import PasstimeError
 from passtime.store.disk import write_atomically
 from passtime.store.lake import Lake
 
 HOST = "127.0.0.1"
-_START_TIMEOUT_S = 180
-_DIE_WITH_PARENT = 1  # Linux's PR_SET_PDEATHSIG
-_UNNEEDED_FOR_A_RUN = ("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS", "CANCELLATION_CLEANUP", "REPOSSESSOR")
+_SETTINGS = {
+    "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "30",  # seconds, and the least that Prefect allows
+    # Prefect would forget an overdue heartbeat after a minute, but the next `serve` may start months later.
+    "PREFECT_SERVER_EVENTS_EXPIRED_BUCKET_BUFFER": "P365D",
+    "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # `database.prepare` does it, and only when it is needed
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1000",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1000",
+    "PREFECT_SERVER_UI_API_URL": "/api",
+    "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",  # type checks in Prefect's task queue, which are slow to import
+}
 log = logging.getLogger(__name__)
+
+
+@contextmanager
+def prefect_api(lake: Lake) -> Iterator[str]:
+    """Point Prefect at a server, and yield the address of its API. A server that is started here has no UI."""
+    if own := os.environ.get("PREFECT_API_URL"):
+        yield own
+    elif url := serving_url(lake):
+        _point_at(lake, url)
+        yield url
+    else:
+        with _started(lake, port=0, with_ui=False) as url:
+            yield url
+
+
+@contextmanager
+def serving(lake: Lake, port: int) -> Iterator[str]:
+    """Start the server with its UI and scheduler, and announce it to the other commands on this lake."""
+    try:
+        lock = lake.local_lock("serve").acquire(timeout=2)
+    except TimeoutError:
+        raise PasstimeError(f"This lake is already being served, at {serving_url(lake) or 'another port'}.") from None
+    record = _home(lake) / "server.json"
+    with lock:
+        record.unlink(missing_ok=True)
+        with _started(lake, port, with_ui=True) as url:
+            write_atomically(record, json.dumps({"url": url}))
+            yield url
+
+
+def serving_url(lake: Lake) -> str | None:
+    """The API of the `passtime serve` that is running on this lake, if there is one."""
+    try:
+        with lake.local_lock("serve").acquire(timeout=0):
+            return None
+    except TimeoutError:
+        record = _home(lake) / "server.json"
+        url = json.loads(record.read_text())["url"] if record.exists() else None
+        return url if url and _is_up(url) else None
 
 
 def _home(lake: Lake) -> Path:
@@ -44,154 +88,42 @@ def _is_up(url: str) -> bool:
         return False
 
 
-def serving_url(lake: Lake) -> str | None:
-    """The API of a `passtime serve` that holds this lake. A record that a dead one left behind does not count."""
-    try:
-        with lake.local_lock("serve").acquire(timeout=0):
-            return None
-    except TimeoutError:
-        record = _home(lake) / "server.json"
-        url = json.loads(record.read_text())["url"] if record.exists() else None
-        return url if url and _is_up(url) else None
-
-
-@contextmanager
-def prefect_api(lake: Lake, meanwhile: Callable[[], object]) -> Iterator[tuple[str, bool]]:
-    """Point Prefect at the user's own server, or else the lake's running one, or else one started for the occasion.
-
-    `meanwhile` may import Prefect, and runs while a server starts. Yields the address, and whether it is temporary.
-    """
-    if own := os.environ.get("PREFECT_API_URL"):
-        meanwhile()
-        yield own, False
-        return
-    with _at_work(lake):
-        if url := serving_url(lake):
-            _point_at(lake, url)
-            meanwhile()
-            yield url, False
-        else:
-            with _started(lake, _free_port(0), meanwhile, with_ui=False) as url:
-                yield url, True
-
-
-@contextmanager
-def _at_work(lake: Lake) -> Iterator[None]:
-    """Hold a lock that is named for the time, so that a `serve` that starts meanwhile spares this command's runs."""
-    path = _home(lake) / "commands" / f"{time.time_ns()}-{os.getpid()}.lock"
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with FileLock(path):
-            yield
-    finally:
-        path.unlink(missing_ok=True)
-
-
-def commands_since(lake: Lake) -> datetime:
-    """When the oldest command that is still at work on the lake's database began. With none, now."""
-    starts_ns = [time.time_ns()]
-    for path in (_home(lake) / "commands").glob("[0-9]*-*.lock"):
-        try:
-            with FileLock(path, timeout=0):
-                pass
-        except TimeoutError:
-            starts_ns.append(int(path.name.partition("-")[0]))
-        else:
-            path.unlink(missing_ok=True)
-    return datetime.fromtimestamp(min(starts_ns) / 1e9, UTC)
-
-
-@contextmanager
-def serving(lake: Lake, port: int) -> Iterator[str]:
-    """The server with its UI and scheduler, announced to other commands on this lake."""
-    try:
-        lock = lake.local_lock("serve").acquire(timeout=2)
-    except TimeoutError:
-        raise PasstimeError(f"This lake is already being served, at {serving_url(lake) or 'another port'}.") from None
-    record = _home(lake) / "server.json"
-    with lock:
-        record.unlink(missing_ok=True)
-        with _started(lake, _free_port(port), lambda: None, with_ui=True) as url:
-            write_atomically(record, json.dumps({"url": url}))
-            yield url
-
-
-def _free_port(wanted: int) -> int:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind((HOST, wanted))
-        except (OSError, OverflowError):
-            raise PasstimeError(f"Port {wanted} is in use, or not allowed. Choose another with --port.") from None
-        return int(probe.getsockname()[1])
-
-
 def _point_at(lake: Lake, url: str) -> None:
     os.environ.update(PREFECT_HOME=str(_home(lake)), PREFECT_API_URL=url, PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="false")
+    for name, value in _SETTINGS.items():
+        os.environ.setdefault(name, value)
     for name in ("NO_PROXY", "no_proxy"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), HOST]))
 
 
-@contextmanager
-def _started(lake: Lake, port: int, meanwhile: Callable[[], object], *, with_ui: bool) -> Iterator[str]:
-    log.info("Starting the Prefect server")
-    url, home = f"http://{HOST}:{port}/api", _home(lake)
-    home.mkdir(parents=True, exist_ok=True)
-    _point_at(lake, url)
-    settings = {
-        "PREFECT_SERVER_UI_ENABLED": str(with_ui),
-        "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-        "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_READ_BATCH_SIZE": "200",
-        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
-        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
-        **{f"PREFECT_SERVER_SERVICES_{name}_ENABLED": str(with_ui) for name in _UNNEEDED_FOR_A_RUN},
-    }
-    command = [sys.executable, "-m", __name__, str(port), str(os.getpid())]
-    server = None
+def _listen(port: int) -> socket.socket:
     try:
-        with (
-            lake.local_lock("start"),
-            (home / "server.log").open("w" if with_ui else "a") as output,
-        ):  # one migrates at a time
-            server = subprocess.Popen(
-                command, env=settings | os.environ, stdout=output, stderr=output, start_new_session=True
-            )
-            meanwhile()
-            deadline = time.monotonic() + _START_TIMEOUT_S
-            while not _is_up(url):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise PasstimeError(f"The Prefect server did not start. {home / 'server.log'} says why.")
-                time.sleep(0.1)
-        yield url
-    finally:
-        if server is not None:
-            server.terminate()
-            try:
-                server.wait(20)
-            except subprocess.TimeoutExpired:
-                server.kill()
+        listener = socket.create_server((HOST, port))
+    except (OSError, OverflowError):
+        raise PasstimeError(f"Port {port} is in use, or not allowed. Choose another with --port.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each reply waits 40 ms for an ACK
+    return listener
 
 
-def _be_the_server(port: int, parent: int) -> None:
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_DIE_WITH_PARENT, signal.SIGKILL)
-    if os.getppid() == parent:
-        import uvicorn
+def _sqlite_url(path: Path) -> str:
+    """Prefect's default leaves the path unescaped, and the local folder of a lake in a bucket has % in its name."""
+    from sqlalchemy import URL
 
-        uvicorn.run(
-            "prefect.server.api.server:create_app",
-            factory=True,
-            host=HOST,
-            port=port,
-            log_level="warning",
-            timeout_keep_alive=75,
-            timeout_graceful_shutdown=3,
-        )
+    return URL.create("sqlite+aiosqlite", database=str(path)).render_as_string()
 
 
-if __name__ == "__main__":
-    _be_the_server(*map(int, sys.argv[1:]))
+@contextmanager
+def _started(lake: Lake, port: int, *, with_ui: bool) -> Iterator[str]:
+    log.info("Starting the Prefect server")
+    home = _home(lake)
+    home.mkdir(parents=True, exist_ok=True)
+    with _listen(port) as listener:
+        url = f"http://{HOST}:{listener.getsockname()[1]}/api"
+        _point_at(lake, url)
+        with long_lived_objects():
+            os.environ.setdefault("PREFECT_API_DATABASE_CONNECTION_URL", _sqlite_url(home / "prefect.db"))
+            os.environ.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(home / "ui"))
+            os.environ.setdefault("PREFECT_SERVER_UI_ENABLED", str(with_ui))
+            from passtime.deployments.server_thread import server_in_thread
+        with server_in_thread(listener, lake.local_lock("start"), home / "server.log", with_ui=with_ui):
+            yield url

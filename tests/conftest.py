@@ -40,7 +40,7 @@ def server(tmp_path_factory):
     from passtime.deployments.server import prefect_api
     from passtime.store.lake import Lake
 
-    with prefect_api(Lake.create(tmp_path_factory.mktemp("server")), lambda: None) as (url, _):
+    with prefect_api(Lake.create(tmp_path_factory.mktemp("server"))) as url:
         yield url
 
 

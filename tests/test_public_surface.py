@@ -238,5 +238,5 @@ def test_only_optional_additions_are_allowed(changed, is_allowed):
 if __name__ == "__main__":
     from passtime.deployments.server import prefect_api
 
-    with tempfile.TemporaryDirectory() as scratch, prefect_api(lakes.make_lake(Path(scratch), days=0), lambda: None):
+    with tempfile.TemporaryDirectory() as scratch, prefect_api(lakes.make_lake(Path(scratch), days=0)):
         Path(sys.argv[1]).write_text(json.dumps({name: part() for name, part in PARTS.items()}, indent=1) + "\n")

@@ -1,8 +1,12 @@
-"""Settings that must be in the environment before Prefect or numpy is imported."""
+"""Settings of the process. Most must be made before Prefect or numpy is imported."""
 
+import atexit
+import gc
 import os
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 NO_TELEMETRY = {
@@ -25,6 +29,23 @@ def without_telemetry() -> None:
 def single_threaded_algebra() -> None:
     """The matrices here are small, and threads that spin while they wait only slow the other satellites down."""
     os.environ.update(ONE_THREAD | {name: os.environ[name] for name in ONE_THREAD if name in os.environ})
+
+
+def collect_garbage_sparingly() -> None:
+    """By default Python looks for cycles after every 700 new objects, and again at exit. Imports make a million."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
+@contextmanager
+def long_lived_objects() -> Iterator[None]:
+    """For large imports. What exists by the end of this is never searched for garbage, now or later."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def end_with_parent(parent: int) -> None:

@@ -1,3 +1,5 @@
+"""The lake's own server: started for a command, or by `passtime serve`."""
+
 import json
 import subprocess
 from importlib import import_module
@@ -6,55 +8,78 @@ from pathlib import Path
 import pytest
 import requests
 import yaml
+from processes import ending, holding_up, offered, running, served, sql, start_run, started
 
 import lakes
 import world
 from lakes import PASSTIME, ask, eventually
 
-STEPS = set(lakes.STAGES)
 RELEASED = json.loads((Path(__file__).parents[1] / "public_surface.json").read_text())
 
 
-@pytest.mark.slow
-def test_serve_shows_runs_made_without_it_offers_the_schedule_and_runs_by_hand(cli, tmp_path, clean_environment):
-    root, port = tmp_path / "lake", lakes.free_port()
-    lake, url = lakes.make_lake(root), f"http://127.0.0.1:{port}/api"
+def test_serve_shows_the_runs_of_commands_offers_the_schedule_and_runs_by_hand(cli, lake, clean_environment):
     lakes.configure(lake, '[schedule]\ndaily_cron = "30 4 29 2 *"\ninbox_minutes = 500000')
-    alone = subprocess.run([*PASSTIME, "run", "--lake", root, "--as-of", world.at(2)], env=clean_environment)
-    assert alone.returncode == 0
-
-    command = [*PASSTIME, "serve", "--lake", root, "--port", str(port)]
-    with subprocess.Popen(command, env=clean_environment) as process:
-        try:
-            eventually((root / "prefect/server.json").exists)
-            tasks = ask(url, "task_runs/filter", flow_runs={"name": {"like_": "sim as of"}})
-            assert {task["name"].rpartition("-")[0] for task in tasks if task["state_type"] == "COMPLETED"} == STEPS
+    with (
+        holding_up(lake, "sim") as held,
+        started(clean_environment, "run", "--lake", lake.root, "--as-of", world.at(2)) as run,
+    ):
+        eventually(lambda: running(lake), 300)
+        with served(clean_environment, lake) as (process, url):
+            held.release()  # The command has waited at this lock while `serve` started beside its own server.
+            assert run.wait(300) == 0
+            earlier = {"deployment_id": {"is_null_": True}}
+            assert {each["state_type"] for each in ask(url, "flow_runs/filter", flow_runs=earlier)} == {"COMPLETED"}
+            tasks = ask(url, "task_runs/filter")
+            assert {task["state_type"] for task in tasks} == {"COMPLETED"}
+            assert any(task["name"].startswith("solve drag") for task in tasks)
             assert any("Solved by bayes" in log["message"] for log in ask(url, "logs/filter"))
+            assert any("verdict" in (artifact["key"] or "") for artifact in ask(url, "artifacts/filter"))
             with requests.Session() as session:
                 session.trust_env = False
                 assert "<title>Prefect" in session.get(url.removesuffix("api"), timeout=30).text
 
-            offered = eventually(lambda: len(found := ask(url, "deployments/filter")) >= 6 and found)
-            by_flow = {each["entrypoint"].rpartition(".")[2]: each for each in offered}
-            flows = {each["id"]: each["name"] for each in ask(url, "flows/filter")}
-            names = {f"{flows[each['flow_id']]}/{each['name']}": each["entrypoint"] for each in offered}
-            assert names.items() >= RELEASED["deployments"].items()
-            schedule = by_flow["daily"]["schedules"][0]["schedule"]
+            deployments = offered(url)
+            assert {name: each["entrypoint"] for name, each in deployments.items()} == RELEASED["deployments"]
+            schedule = deployments["daily/daily"]["schedules"][0]["schedule"]
             assert (schedule["cron"], schedule["timezone"]) == ("30 4 29 2 *", "UTC")
-            wanted = {"satellite": "sim", "as_of": world.at(3)}
-            ask(
-                url,
-                f"deployments/{by_flow['rerun']['id']}/create_flow_run",
-                parameters=wanted,
-                state={"type": "SCHEDULED"},
-            )
-            done = {"deployment_id": {"any_": [by_flow["rerun"]["id"]]}, "state": {"type": {"any_": ["COMPLETED"]}}}
-            eventually(lambda: ask(url, "flow_runs/count", flow_runs=done))
+            rerun = start_run(url, "rerun/one-satellite", satellite="sim", as_of=world.at(3))
+            assert ending(url, rerun) == "COMPLETED"
             assert lakes.shown(cli, lake).as_of_utc[0] == world.at(3)
-        finally:
             process.terminate()
+            assert process.wait(120) == 0
     with pytest.raises(requests.ConnectionError):
         ask(url, "flows/count")
+
+
+def test_commands_share_a_new_lake_and_a_later_one_acts_on_your_automations(tmp_path, clean_environment):
+    lake = lakes.make_lake(tmp_path / "100%25 odd?", ["one", "two"], days=0)
+    common = ("--lake", lake.root, "--as-of", world.at(1))
+    with (
+        started(clean_environment, "run", "one", *common) as one,
+        started(clean_environment, "run", "two", *common) as two,
+    ):
+        assert (one.wait(300), two.wait(300)) == (0, 0)
+    for table in ("flow_run", "task_run"):
+        assert sql(lake, f"select distinct state_type from {table}") == [("COMPLETED",)]
+    assert sql(lake, "select name from automation") == [("passtime-zombie-runs",)]
+
+    on_completion = {"type": "event", "posture": "Reactive", "expect": ["prefect.flow-run.Completed"]}
+    sql(
+        lake,
+        f"""insert into automation (name, description, trigger, actions)
+        values ('mine', '', '{json.dumps(on_completion)}', '[{{"type": "do-nothing"}}]')""",
+    )
+    subprocess.run([*PASSTIME, "run", "one", *common], env=clean_environment, check=True, timeout=300)
+    assert sql(lake, "select 1 from events where event = 'prefect.automation.action.executed'")
+
+
+def test_a_damaged_database_is_named(lake, clean_environment):
+    (lake.root / "prefect").mkdir()
+    (lake.root / "prefect/prefect.db").write_text("This is no database. " * 100)
+    command = [*PASSTIME, "run", "--lake", lake.root, "--as-of", world.at(1)]
+    done = subprocess.run(command, env=clean_environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 2
+    assert f"its database in {lake.root / 'prefect'} cannot be used (file is not a database)" in done.stderr
 
 
 def test_the_work_pools_deployments_name_real_flows(server):

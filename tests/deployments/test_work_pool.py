@@ -90,7 +90,7 @@ def test_a_worker_on_postgresql_makes_the_forecast_of_a_plain_run(database, cli,
 
     def ending():
         assert worker.poll() is None
-        (run,) = ask(url, "flow_runs/filter", deployments={"name": {"any_": ["manual"]}})
+        (run,) = ask(url, "flow_runs/filter", deployments={"name": {"any_": ["one-satellite"]}})
         return run["state_type"] not in ("SCHEDULED", "PENDING", "RUNNING") and run
 
     with ExitStack() as stack:
@@ -107,7 +107,7 @@ def test_a_worker_on_postgresql_makes_the_forecast_of_a_plain_run(database, cli,
         assert not ask(url, "v2/concurrency_limits/filter")
         (daily,) = ask(url, "deployments/filter", deployments={"name": {"any_": ["daily"]}})
         prefect("deployment", "schedule", "pause", "daily/daily", daily["schedules"][0]["id"])  # it may be 06:00
-        prefect("deployment", "run", "rerun/manual", "-p", "satellite=sim", "-p", f"as_of={as_of}")
+        prefect("deployment", "run", "rerun/one-satellite", "-p", "satellite=sim", "-p", f"as_of={as_of}")
         worker = stack.enter_context(in_background(of_client, tmp_path, "worker", "start", "--pool", "passtime"))
         run = eventually(ending, 300)
         assert run["state_type"] == "COMPLETED", run["state"]["message"]

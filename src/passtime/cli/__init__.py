@@ -8,7 +8,7 @@ from cyclopts import App, CycloptsError, Group, Parameter
 
 from passtime import __version__
 from passtime.cli import console, duty_commands, file_commands, lake_commands, running, serving, suggest, track
-from passtime.environment import single_threaded_algebra
+from passtime.environment import collect_garbage_sparingly, single_threaded_algebra
 from passtime.errors import PasstimeError, describe
 
 app = App(
@@ -43,6 +43,7 @@ for _order, (_title, _commands) in enumerate(_GROUPS.items()):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0 when done, 1 when a satellite or the machine failed, and 2 for bad input or usage."""
     single_threaded_algebra()
+    collect_garbage_sparingly()
     try:
         with console.progress():
             return int(app(arguments, exit_on_error=False, print_error=False) or 0)

@@ -4,8 +4,6 @@ import os
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from datetime import UTC, datetime
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from passtime.cli import console
@@ -17,34 +15,30 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def prefect_running(
-    lake: "Lake", meanwhile: Callable[[], object] = lambda: import_module("passtime.flows.daily")
-) -> Iterator[None]:
+def prefect_running(lake: "Lake", meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
+    """Within this, flows can be imported and called, and the lake's history records them. `meanwhile` is run first."""
     from passtime.deployments.server import prefect_api
 
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the logs
-    started = datetime.now(UTC)
-    with prefect_api(lake, meanwhile) as (url, is_temporary):
-        from passtime.deployments.records import require_server, server_faults_in_words, wait_for_records
+    own = os.environ.get("PREFECT_API_URL")
+    meanwhile()
+    with prefect_api(lake) as url:
+        from passtime.deployments.server_faults import require_server, server_faults_in_words
 
-        require_server(url)
+        if own:
+            require_server(url)
         with server_faults_in_words(url, lake.local):
-            try:
-                yield
-            except Exception:
-                wait_for_records(started, is_temporary=is_temporary)
-                raise
-            wait_for_records(started, is_temporary=is_temporary)
+            yield
 
 
 def serve(*, port: int = 4200, offline: Offline = False, lake: LakeOption = None) -> None:
-    """Start the Prefect server and UI on loopback, with the schedule and the manual deployments.
+    """Start the Prefect server and UI on loopback, with the schedule and the deployments to run by hand.
 
     Args:
         port: Of the UI and the API.
     """
     from passtime.config.stored import load_config
-    from passtime.deployments.server import commands_since, serving
+    from passtime.deployments.server import serving
     from passtime.lake.migration import open_lake
 
     opened = open_lake(lake_address(lake))
@@ -53,15 +47,13 @@ def serve(*, port: int = 4200, offline: Offline = False, lake: LakeOption = None
     with nullcontext(own) if own else serving(opened, port) as url:
         import prefect
 
-        from passtime.deployments.records import require_server
-        from passtime.deployments.schedules import deployments, drop_missed_checks
-        from passtime.tasks.recovery import end_interrupted
+        from passtime.deployments.schedules import deployments, drop_missed_checks, withdraw_others
+        from passtime.deployments.server_faults import require_server
 
         require_server(url)
         offered = deployments(opened, config.schedule, offline=offline)
-        if not own:
-            why = "Its process stopped before it finished. This was found when passtime serve started."
-            end_interrupted(why, commands_since=commands_since(opened))
+        for name in withdraw_others(offered, of_lake=opened.address if own else None):
+            console.say(f"The deployment {name} is no longer offered, so it was deleted. Its past runs are kept.")
         drop_missed_checks(opened)
         console.say(f"The UI is at {url.removesuffix('/api')}. The schedule is '{config.schedule.daily_cron}', in UTC.")
         prefect.serve(*offered, limit=2, print_starting_message=False, pause_on_shutdown=False)
