@@ -121,7 +121,7 @@ def prefect_server():
     stack = ExitStack()
     atexit.register(stack.close)
     home = Lake.create(stack.enter_context(tempfile.TemporaryDirectory()))
-    return stack.enter_context(prefect_api(home, lambda: None))[0]
+    return stack.enter_context(prefect_api(home))
 
 
 def day(lake, number, *names):

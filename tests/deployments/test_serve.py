@@ -31,7 +31,7 @@ def test_serve_shows_the_runs_of_commands_offers_the_schedule_and_runs_by_hand(c
             assert {each["state_type"] for each in ask(url, "flow_runs/filter", flow_runs=earlier)} == {"COMPLETED"}
             tasks = ask(url, "task_runs/filter")
             assert {task["state_type"] for task in tasks} == {"COMPLETED"}
-            assert any(task["name"].startswith("solve drag") for task in tasks)
+            assert {task["name"].rpartition("-")[0] for task in tasks} >= set(lakes.STAGES)
             assert any("Solved by bayes" in log["message"] for log in ask(url, "logs/filter"))
             assert any("verdict" in (artifact["key"] or "") for artifact in ask(url, "artifacts/filter"))
             with requests.Session() as session:
