@@ -6,9 +6,9 @@ Worker processes reach it over HTTP like any other server. It ends with the proc
 import asyncio
 import logging
 import socket
+import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -71,19 +71,19 @@ def _running(app: FastAPI, listener: socket.socket) -> Iterator[None]:
             await server.serve([listener])
             await _all_events_handled()
 
-    with ThreadPoolExecutor(1, "prefect-server") as thread:
-        served = thread.submit(asyncio.run, serve())
-        try:
-            while not (server.started or served.done()):
-                time.sleep(_POLL_S)
-            if served.done():
-                served.result()  # raises what stopped it
-            yield
-        finally:
-            APILogWorker.drain_all(timeout=_PATIENCE_S)
-            EventsWorker.drain_all(timeout=_PATIENCE_S)
-            server.should_exit = True
-    served.result()
+    thread = threading.Thread(target=asyncio.run, args=[serve()], name="prefect-server", daemon=True)
+    thread.start()
+    try:
+        while not server.started:
+            if not thread.is_alive():
+                raise PasstimeError("The Prefect server did not start. The traceback above says why.")
+            time.sleep(_POLL_S)
+        yield
+    finally:
+        APILogWorker.drain_all(timeout=_PATIENCE_S)
+        EventsWorker.drain_all(timeout=_PATIENCE_S)
+        server.should_exit = True
+        thread.join()
 
 
 async def _all_events_handled() -> None:

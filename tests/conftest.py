@@ -35,13 +35,11 @@ def clean_environment():
 
 
 @pytest.fixture(scope="session")
-def server(tmp_path_factory):
+def server():
     """A real Prefect server. Prefect reads its settings at import, so no test module imports it at the top."""
-    from passtime.deployments.server import prefect_api
-    from passtime.store.lake import Lake
+    from lakes import prefect_server
 
-    with prefect_api(Lake.create(tmp_path_factory.mktemp("server"))) as url:
-        yield url
+    return prefect_server()
 
 
 @pytest.fixture(scope="session")
