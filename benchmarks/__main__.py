@@ -9,6 +9,7 @@ from benchmarks.measuring import run
 
 SPEED = ("one_satellite", "real_fleet", "passes", "steps", "fleet", "large_fleet", "catalogue", "ageing", "kills")
 ACCURACY = (
+    "held_out",
     "newest_tle",
     "together",
     "air",

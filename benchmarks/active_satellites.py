@@ -4,6 +4,7 @@ These are read with the `sgp4` package and not with passtime, so that they can b
 """
 
 import gzip
+import json
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -34,6 +35,10 @@ def histories() -> dict[int, list[Tle]]:
         record = Satrec.twoline2rv(first, second)
         found[record.satnum].append(Tle(sat_epoch_datetime(record), f"{first}\n{second}\n"))
     return {number: sorted(found[number]) for number in sorted(found)}
+
+
+def starlinks() -> list[int]:
+    return json.loads((data() / "catalogue-2026/meta.json").read_text())["starlinks"]
 
 
 def published_between(tles: Iterable[Tle], start: datetime, end: datetime) -> list[Tle]:
