@@ -64,12 +64,12 @@ class Quadrature:
 
     def departure(self, decay: Floats, planned_decay: Floats | float, scale_height_m: Floats | float) -> Departure:
         """The departure that `decay` causes in place of `planned_decay`. A satellite that sinks meets thicker air."""
-        radial = np.zeros(len(self.times))
+        radial, conjugate = np.zeros(len(self.times)), self._phase.conj()
         for _ in range(_ITERATIONS):
             thickening = np.exp(np.clip(-radial / scale_height_m, -_MOST_SCALE_HEIGHTS, _MOST_SCALE_HEIGHTS))
             extra = decay * thickening - planned_decay
             axis = integral(extra, GRID_S, self.zero)
-            periodic = self._phase * integral(extra * self._phase.conj(), GRID_S, self.zero)
+            periodic = self._phase * integral(extra * conjugate, GRID_S, self.zero)
             radial = axis - periodic.real
         slowing = 1 - np.maximum(1 + axis / self.axis_m, 0.5) ** -1.5
         lag = self.j2_factor * integral(slowing, GRID_S, self.zero) - 2 * periodic.imag / (

@@ -172,7 +172,7 @@ class Ephemeris:
         position = position + radial_m[:, None] * unit(position)
         jumps = tuple(Jump(at + float(np.interp(at, times - lag_s, lag_s)), change) for at, change in self.jumps)
         moved = Ephemeris(times=times, position_m=position, velocity_m_s=velocity, jumps=jumps)
-        velocity[:] = moved.state(times)[1]
+        velocity[:] = moved._velocity(times)
         return moved
 
     def unbroken(self, start: Instant, end: Instant) -> Self:
