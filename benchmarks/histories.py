@@ -10,7 +10,6 @@ import pandas as pd
 
 from benchmarks.cases import data
 from passtime.arrays import Floats, rms
-from passtime.drag.element_history import ORBIT_HISTORY_S
 from passtime.ingest.loose import orbits_of, read_catalogue, read_indices
 from passtime.lag.from_orbits import lag_from_orbit
 from passtime.lag.measure_lags import orbits_to_measure
@@ -20,6 +19,7 @@ from passtime.orbit.earth import RADIUS_M
 from passtime.orbit.forms import Elements
 from passtime.orbit.frames import to_earth_fixed
 from passtime.planning.plan import Plan
+from passtime.planning.windows import ORBIT_HISTORY_S
 from passtime.timescale import DAY, HOUR, Instant, from_posix, to_posix
 from passtime.weather.outlook import with_outlook
 from passtime.weather.records import IndexRecords

@@ -10,6 +10,7 @@ from passtime.errors import describe
 from passtime.flows.fleet import correct_all
 from passtime.flows.parameters import moment, named_for, opened, put_the_reason_in_the_name
 from passtime.ingest.intake import with_new_files
+from passtime.lake.commits import Failure
 from passtime.lake.run_ids import new_run_id
 from passtime.runs import failures
 from passtime.runs.day import Outcome, SatellitesFailedError
@@ -51,11 +52,10 @@ def daily(
         outcomes = correct_all(day, names, config.execution)
         for name, _, error in outcomes:
             if error:
-                failures.of_satellite(place, name, time, error)
                 emit_alert("failure", name, error, time)
         index_the_fleet(place.address)
     except Exception as error:
-        failures.of_fleet(lake_address(lake), satellites, attempt, describe(error))
+        failures.of_fleet(lake_address(lake), satellites, attempt, Failure.of(error))
         emit_alert("failure", "fleet", describe(error), moment(as_of))
         raise
     send_alerts_if_any(place)

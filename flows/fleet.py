@@ -26,8 +26,9 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTa
 
 from passtime.config.settings import ExecutionConfig
 from passtime.environment import end_with_parent
-from passtime.errors import PasstimeError, describe
+from passtime.errors import PasstimeError
 from passtime.flows.satellite import correct_alone
+from passtime.lake.commits import Failure
 from passtime.pipeline.runners import LakeRunner
 from passtime.runs.day import Day, Order, Outcome, Progress, SatellitesFailedError, correct_fleet, correct_satellites
 from passtime.tasks.plumbing import journal_in_bulk
@@ -35,6 +36,7 @@ from passtime.tasks.plumbing import journal_in_bulk
 SMALL_FLEET = 20
 LARGEST_BATCH = 40
 _MOST_PROCESSES = 4  # each takes a few hundred MiB
+_DIED_TWICE = Failure(error="Its worker process died twice. The machine may be short of memory.")
 log = logging.getLogger(__name__)
 
 
@@ -67,7 +69,7 @@ def correct_batch(title: str, day: Day, orders: Sequence[Order]) -> Progress:
     else:
         with journal_in_bulk():
             progress = correct_satellites(day, orders, LakeRunner, str(flow_run.id))
-    if any(outcome.error for outcome in progress.outcomes):
+    if progress.failed:
         raise _BatchFailedError(progress)
     return progress
 
@@ -113,7 +115,7 @@ def _in_batches(runner: TaskRunner[Any], day: Day, orders: Sequence[Order], size
         if (progress := _awaited(future, batch)) is None:
             with _processes(1) as spare:
                 progress = _awaited(_submit(spare, day, batch), batch)
-        yield progress or _all_failed(batch, "The worker process died twice. The machine may be short of memory.")
+        yield progress or _all_failed(batch, _DIED_TWICE)
 
 
 def _submit(runner: TaskRunner[Any], day: Day, batch: Sequence[Order]) -> PrefectFuture[Progress]:
@@ -134,11 +136,11 @@ def _awaited(future: PrefectFuture[Progress], batch: Sequence[Order]) -> Progres
             client.set_task_run_state(future.task_run_id, Crashed(message="A worker process died."), force=True)
         return None
     except Exception as error:
-        return _all_failed(batch, describe(error))
+        return _all_failed(batch, Failure.of(error))
 
 
-def _all_failed(batch: Sequence[Order], cause: str) -> Progress:
-    return Progress([Outcome(order.satellite, None, cause) for order in batch])
+def _all_failed(batch: Sequence[Order], failure: Failure) -> Progress:
+    return Progress(failed={order.satellite: failure for order in batch})
 
 
 def _title(batch: Sequence[Order]) -> str:

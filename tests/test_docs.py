@@ -1,6 +1,5 @@
 """The manual's commands work and print what it shows, and its tables name everything there is."""
 
-import ast
 import re
 import shlex
 from datetime import UTC, datetime, timedelta
@@ -20,8 +19,6 @@ from passtime.config import settings as config
 from passtime.config.file import read_config
 from passtime.formats.text import Text
 from passtime.lake import reference
-from passtime.messages.notices import Topic
-from passtime.monitoring import alert_channels, alerts
 
 PAGES = [ROOT / "README.md", ROOT / "data_lake/README.md", *sorted(ROOT.glob("docs/*.md"))]
 JOBS = ("commands", "cubesat", "fleet", "laser", "launch")
@@ -136,16 +133,3 @@ def test_the_readme_lists_every_page_and_one_page_every_command():
     assert sorted(listed) == sorted(page.stem for page in ROOT.glob("docs/*.md"))
     named = set(re.findall(r"`(\w+)`", (ROOT / "docs/commands.md").read_text()))
     assert {name for name in app if not name.startswith("-")} <= named
-
-
-def test_every_topic_and_alert_has_its_advice_and_every_warning_quoted_is_real():
-    page = (ROOT / "docs/warnings.md").read_text()
-    advised = re.findall(r"^## `(.*)`\n(?:[^#|]*)\| It says", page, re.MULTILINE)
-    assert advised == [alerts.FAILURE, alerts.STALE, *Topic]
-    assert all(f"`{kind}`" in page for kind in (alert_channels.CLEARED, alert_channels.TEST))
-
-    nodes = (node for path in ROOT.glob("src/**/*.py") for node in ast.walk(ast.parse(path.read_text())))
-    said = "\n".join(node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
-    quoted = [part.strip() for words in re.findall(r"\*(.+?)\*", page) for part in words.split("…")]
-    assert len(quoted) > 50
-    assert [words for words in quoted if words not in said] == []

@@ -1,5 +1,6 @@
 """The errors that a user can mend. Anything else that escapes is a bug."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -44,3 +45,15 @@ def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return str(error) if isinstance(error, PasstimeError) else f"{type(error).__name__}: {error}"
+
+
+def kind_of(error: BaseException) -> str:
+    """What tells one failure from another, for the alerts. Its message may hold an age or a date that moves daily.
+
+    It is the error's type and the function that raised it, and for a fault in a file also the file and the cause.
+    """
+    frames = traceback.extract_tb(error.__traceback__)
+    kind = f"{type(error).__name__} in {frames[-1].name if frames else 'passtime'}"
+    if isinstance(error, InputError):
+        return f"{kind}: {error.file}: {error.cause}"
+    return f"{kind}: {error.strerror}" if isinstance(error, OSError) else kind

@@ -13,6 +13,7 @@ import lakes
 import world
 from hamlib import LOOPBACK, dummy
 from passtime.antenna import following, hamlib, tracker
+from passtime.lake.commits import Failure
 from passtime.products.mount import direction
 from passtime.runs import failures
 from passtime.timescale import DAY
@@ -203,7 +204,7 @@ def test_a_stale_or_failed_forecast_moves_nothing_unless_allowed(track, lake, ro
     today = cli("track", "sim", "--lake", lake.root, "--rotctld", rotator.address)
     for done in (today, track("--rotctld", rotator.address, at=late)):
         assert (done.code, "stale" in done.err, "--allow-stale" in done.err) == (2, True, True)
-    failures.of_satellite(lake.lake, "sim", world.T0 + 3.01 * DAY, "The disk is full.")
+    failures.of_satellite(lake.lake, "sim", world.T0 + 3.01 * DAY, Failure(error="The disk is full."))
     done = track("--rotctld", rotator.address)
     assert (done.code, "The disk is full." in done.err, rotator.heard) == (2, True, [])
 
@@ -213,7 +214,7 @@ def test_a_stale_or_failed_forecast_moves_nothing_unless_allowed(track, lake, ro
 
 def test_a_failure_between_passes_ends_the_tracking_of_that_satellite(track, lake, rotator):
     rotator.on_order = lambda line: (
-        line.startswith("P") and failures.of_satellite(lake.lake, "sim", world.T0 + 3 * DAY, "Oh.")
+        line.startswith("P") and failures.of_satellite(lake.lake, "sim", world.T0 + 3 * DAY, Failure(error="Oh."))
     )
     done = track("--rotctld", rotator.address, count=2, speed=3000)
     assert (done.code, done.out.count("home-"), rotator.heard[-1]) == (2, 1, "S")

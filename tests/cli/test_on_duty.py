@@ -13,6 +13,7 @@ from pytest import approx
 
 import lakes
 import world
+from passtime.lake.commits import Failure
 from passtime.runs import failures
 from passtime.timescale import DAY
 
@@ -39,7 +40,7 @@ def test_the_fleet_has_a_row_for_each_satellite_at_any_time(cli, tmp_path):
     lake = lakes.make_lake(tmp_path, ["well", "fallen", "new"])
     lakes.day(lake, 2, "well", "fallen")
     lakes.day(lake, 3, "well")
-    failures.of_satellite(lake.lake, "fallen", world.T0 + 3 * DAY, "It fell.")
+    failures.of_satellite(lake.lake, "fallen", world.T0 + 3 * DAY, Failure(error="It fell."))
 
     def fleet(*more):
         return cli("show", "--lake", lake.root, "--format", "csv", *more).table.set_index("satellite")

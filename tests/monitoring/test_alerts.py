@@ -12,6 +12,7 @@ from aiosmtpd.smtp import AuthResult
 import lakes
 import world
 from passtime.config.settings import AlertsConfig
+from passtime.lake.commits import Failure
 from passtime.monitoring import alert_channels, alerts
 from passtime.runs import failures
 from passtime.timescale import DAY
@@ -55,7 +56,7 @@ def smtp():
 
 
 def fail(lake, day, name="sim", cause="It fell."):
-    failures.of_satellite(lake.lake, name, world.T0 + day * DAY, cause)
+    failures.of_satellite(lake.lake, name, world.T0 + day * DAY, Failure(error=cause))
 
 
 def posted(seen):

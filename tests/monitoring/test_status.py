@@ -10,6 +10,7 @@ import pytest
 
 import lakes
 import world
+from passtime.lake.commits import Failure
 from passtime.lake.migration import open_lake, view_lake
 from passtime.lake.run_ids import in_order, new_run_id
 from passtime.monitoring.status import status_of
@@ -22,7 +23,7 @@ def state(lake, day=None):
 
 
 def fail(lake, day, cause="It fell."):
-    failures.of_satellite(lake.lake, "sim", world.T0 + day * DAY, cause)
+    failures.of_satellite(lake.lake, "sim", world.T0 + day * DAY, Failure(error=cause))
 
 
 def test_a_forecast_is_ok_until_it_is_old(lake):

@@ -5,6 +5,7 @@ from skyfield.iokit import parse_tle_file
 
 import lakes
 import world
+from passtime.lake.commits import Failure
 from passtime.products.fleet_tle import warnings_of_fleet_tle, write_fleet_tle
 from passtime.runs import failures
 from passtime.runs.day import commit
@@ -43,7 +44,7 @@ def test_a_run_gathers_every_corrected_tle_and_tells_of_a_satellite_that_fails(l
 
 
 def test_a_failed_satellite_comes_back_with_its_next_forecast(lake):
-    failures.of_satellite(lake.lake, "b", world.T0 + 1.1 * DAY, "The disk is full.")
+    failures.of_satellite(lake.lake, "b", world.T0 + 1.1 * DAY, Failure(error="The disk is full."))
     assert gathered(lake)[0] == ["a", "fleet.tle"]
     lakes.day(lake, 1.2, "b")
     names, said = gathered(lake)

@@ -18,7 +18,7 @@ from passtime.orbit.mean_elements import fit_elements
 from passtime.runs import repair
 from passtime.runs.day import commit
 from passtime.scoring.score_forecasts import SCORECARD
-from passtime.scoring.track_record import Record
+from passtime.scoring.track_record import TrackRecord
 from passtime.timescale import DAY
 from world import T0
 
@@ -53,7 +53,7 @@ def ran(four_days, tmp_path):
 
 def card(lake, run=None):
     run = run or lake.latest()
-    return pd.DataFrame(Record.of(StoredRun(lake.lake, run).scores()).entries)
+    return pd.DataFrame(TrackRecord.of(StoredRun(lake.lake, run).scores()).entries)
 
 
 def test_later_tles_score_each_pass_once_against_the_newest_tle(four_days):

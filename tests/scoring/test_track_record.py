@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from passtime.scoring.scorecard import Entry
-from passtime.scoring.track_record import Record
+from passtime.scoring.track_record import TrackRecord
 from passtime.timescale import DAY
 from world import T0
 
@@ -14,7 +14,7 @@ def record(seed=0, *, days=30, error_s=1.0, sigma_s=1.0, rival_s=1.0, rival="new
     own, rivals = 0.95 * random.normal(size=(2, days, 1)) + 0.31 * random.normal(size=(2, days, 4))
     times = (T0 // DAY + np.arange(days)[:, None] + [0.2, 0.3, 0.7, 0.8]) * DAY
     rows = zip(times.ravel(), error_s * own.ravel(), rival_s * rivals.ravel(), strict=True)
-    return Record.of([Entry("home", t, t - DAY, e, sigma_s, r, "TLE", rival) for t, e, r in rows])
+    return TrackRecord.of([Entry("home", t, t - DAY, e, sigma_s, r, "TLE", rival) for t, e, r in rows])
 
 
 def test_an_honest_equal_of_its_rival_is_hardly_ever_warned_of():

@@ -14,9 +14,9 @@ import numpy as np
 from passtime.arrays import Floats
 from passtime.orbit.analytical import mean_phase
 from passtime.orbit.forms import Elements, Orbit
+from passtime.planning.windows import ORBIT_HISTORY_S
 from passtime.timescale import DAY, Instant
 
-ORBIT_HISTORY_S = 30 * DAY
 _FEWEST_SETS, _SHORTEST_DAYS = 3, 1.0
 _SAME_FIT_DAYS = 0.1  # sets as close as this are one fit with two epochs
 _BASE_DAYS = 0.4  # a change of speed is measured over at least this long

@@ -18,7 +18,7 @@ from passtime.drag.covariance import knots
 from passtime.drag.differential import F107_BOUNDS_SFU, correct_differentially, mean_indices
 from passtime.drag.drift import Drift
 from passtime.drag.element_history import History
-from passtime.drag.observations import LOOK_BACK_S, LagObservations, oldest_useful
+from passtime.drag.observations import LagObservations
 from passtime.drag.prior import prior_for
 from passtime.drag.solution import Curve, Solution
 from passtime.drag.thrust import regime_of
@@ -31,6 +31,7 @@ from passtime.orbit.earth import REENTRY_HEIGHT_M
 from passtime.orbit.forms import Orbit
 from passtime.orbit.station import Station
 from passtime.planning.plan import DecayedError, Plan
+from passtime.planning.windows import LOOK_BACK_S, oldest_useful
 from passtime.timescale import DAY, HOUR, Instant, brief
 from passtime.weather.series import Weather
 

@@ -8,10 +8,6 @@ import numpy as np
 
 from passtime.arrays import Bools, Floats, Ints, Words
 from passtime.lag.observation import Lag, Status
-from passtime.timescale import DAY, Instant
-
-HISTORY_S = 30 * DAY  # before the latest session
-LOOK_BACK_S = 10 * DAY  # sessions from this long before a plan's epoch still tell it the drag
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +39,3 @@ class LagObservations:
 
     def __getitem__(self, chosen: Bools | Ints | slice) -> Self:
         return type(self)(**{f.name: getattr(self, f.name)[chosen] for f in fields(self)})
-
-
-def oldest_useful(epoch: Instant, last_session: Instant) -> Instant:
-    return max(epoch - LOOK_BACK_S, last_session - HISTORY_S)

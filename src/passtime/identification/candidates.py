@@ -125,7 +125,7 @@ class Visibility(NamedTuple):
     geometry_m: Floats  # two candidates that agree in these three figures give the place the same pass
 
 
-def prospects(candidates: Sequence[Candidate], times: Floats, places: Floats) -> Visibility:
+def visibility(candidates: Sequence[Candidate], times: Floats, places: Floats) -> Visibility:
     """Whether each candidate could have been over each Earth-fixed place at its time. It costs one call of SGP4."""
     sets, rows = list[Elements](), []
     for each in candidates:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from passtime.arrays import Bools, Floats, nearest, norm
-from passtime.identification.candidates import Candidate, around, prospects
+from passtime.identification.candidates import Candidate, around, visibility
 from passtime.identification.ranking import Ranked, rank
 from passtime.identification.sightings import Sighting, mismatch, sight
 from passtime.lag.evidence import lag_of
@@ -37,7 +37,7 @@ def identify(
         notices.append(catalogue.TOO_MANY_SESSIONS(sessions=len(sessions), used=MOST_SESSIONS))
     sessions = [sessions[at] for at in nearest_to_epochs([each.end for each in sessions], candidates, MOST_SESSIONS)]
     times, places = (np.concatenate(each) for each in zip(*map(_whereabouts, sessions), strict=True))
-    in_view, early_s, _, geometry_m = prospects(candidates, times, places)
+    in_view, early_s, _, geometry_m = visibility(candidates, times, places)
     seen, sightings, lags = in_view * in_view.sum(axis=1, keepdims=True), list[Sighting](), list[Lag]()
     for at, session in enumerate(sessions):
         log.info("Fitting session %d of %d", at + 1, len(sessions))

@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from passtime.arrays import Bools, Floats, dot
 from passtime.drag.burns import Burn
-from passtime.identification.candidates import Candidate, around, prospects
+from passtime.identification.candidates import Candidate, around, visibility
 from passtime.identification.element_errors import MixturePrior, mixture_prior
 from passtime.identification.sightings import REACH_S, Comparison, Sighting
 from passtime.orbit.earth import RADIUS_M
@@ -133,7 +133,7 @@ def rank(
     """The best first. `sightings` are in order of time, and `sessions` also counts those that gave none."""
     if not sightings:
         return [Ranked(each) for each in candidates]
-    in_view, early_s, _, _ = prospects(
+    in_view, early_s, _, _ = visibility(
         candidates, np.array([each.time for each in sightings]), np.array([each.place for each in sightings])
     )
     ranked, evidence = [Ranked(each) for each in candidates], np.full((2, len(candidates)), -np.inf)
@@ -159,7 +159,7 @@ def rank(
 
 def challengers(own: Candidate, others: Sequence[Candidate], times: Floats, places: Floats) -> list[Candidate]:
     """A quick screen: the few others whose timing alone fits the satellite's places better than its own does."""
-    in_view, early_s, age, _ = prospects([own, *others], times, places)
+    in_view, early_s, age, _ = visibility([own, *others], times, places)
     lags_s, basis = np.nan_to_num(early_s, nan=DAY), age[..., None] ** np.arange(3) * _SCREENING_SIGMAS_S
     covariance = basis @ basis.mT + np.eye(len(times))
     misfit = dot(lags_s, np.linalg.solve(covariance, lags_s[..., None])[..., 0]) + np.linalg.slogdet(covariance)[1]

@@ -11,8 +11,6 @@ import numpy as np
 
 from passtime.config.settings import SatelliteConfig
 from passtime.config.stored import archived_config, load_config
-from passtime.drag.element_history import ORBIT_HISTORY_S
-from passtime.drag.observations import HISTORY_S, LOOK_BACK_S
 from passtime.errors import InputError, PasstimeError, quote
 from passtime.formats import detect
 from passtime.formats.measurements import satnogs
@@ -35,6 +33,7 @@ from passtime.messages.journal import say
 from passtime.messages.notices import Notice
 from passtime.orbit.orbit_tables import OrbitFile
 from passtime.planning.choose_plan import NoOrbitError, usable_orbits
+from passtime.planning.windows import HISTORY_S, LOOK_BACK_S, ORBIT_HISTORY_S
 from passtime.store.lake import CONFIG_FILE, Lake
 from passtime.store.results import digest
 from passtime.store.stages import Runner, Source

@@ -10,7 +10,6 @@ from itertools import groupby
 import numpy as np
 
 from passtime.config.settings import Config, SatelliteConfig
-from passtime.drag.observations import LOOK_BACK_S
 from passtime.errors import InputError
 from passtime.ingest import element_sets
 from passtime.ingest.catalogues import Catalogues, is_download, last_arrival
@@ -22,6 +21,7 @@ from passtime.measurements.remarks import skipped_files
 from passtime.messages import catalogue
 from passtime.messages.notices import Notice
 from passtime.orbit.orbit_tables import OrbitFile
+from passtime.planning.windows import LOOK_BACK_S
 from passtime.store.lake import Lake
 from passtime.store.parquet import Columns
 from passtime.store.results import digest

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from passtime.drag.observations import LOOK_BACK_S
 from passtime.lag.evidence import lag_of
 from passtime.lag.from_orbits import lag_from_orbit
 from passtime.lag.from_sessions import FitSettings
@@ -14,6 +13,7 @@ from passtime.lag.observation import Lag, LagKind, Status
 from passtime.measurements.cut_sessions import AnySession
 from passtime.orbit.forms import Elements, Orbit
 from passtime.planning.propagate_plan import Trajectory
+from passtime.planning.windows import LOOK_BACK_S
 from passtime.store.stages import Runner, compound_stage, stage
 from passtime.timescale import DAY, HOUR, MINUTE, Instant
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from operator import not_
+from typing import Self
 
 from pydantic import Field
 
 from passtime.config.settings import Config
 from passtime.config.stored import load_config
-from passtime.errors import PasstimeError, quote, suggest
+from passtime.errors import PasstimeError, describe, kind_of, quote, suggest
 from passtime.lake.commit_record import FORECASTS, Commit, Kind
 from passtime.lake.run_ids import as_of_in, in_order, times_of, up_to
 from passtime.store.lake import Lake
@@ -36,6 +37,11 @@ class Failure(Record):
     """Why a run failed. It is named as a commit would have been, so the two can be put in order."""
 
     error: str
+    kind: str = ""  # see `errors.kind_of`
+
+    @classmethod
+    def of(cls, error: BaseException) -> Self:
+        return cls(error=describe(error), kind=kind_of(error))
 
 
 def key(lake: Lake, folder: str, satellite: str, run_id: str) -> str:
@@ -92,8 +98,8 @@ def receipt(lake: Lake, record: Commit) -> Receipt:
     return Receipt.read(lake, key(lake, RECEIPTS, record.satellite, record.run_id))
 
 
-def note_failure(lake: Lake, satellite: str, run_id: str, cause: str) -> None:
-    lake.blobs.put(key(lake, FAILURES, satellite, run_id), Failure(error=cause).to_bytes())
+def note_failure(lake: Lake, satellite: str, run_id: str, failure: Failure) -> None:
+    lake.blobs.put(key(lake, FAILURES, satellite, run_id), failure.to_bytes())
 
 
 def last_sound_config(lake: Lake) -> Config:

@@ -25,7 +25,7 @@ from passtime.ingest.selection import Input
 from passtime.lag.lag_tables import FIT, MEASURED_LAGS, fits_from
 from passtime.lake import commits
 from passtime.lake.commit_record import Commit, NextPass
-from passtime.lake.commits import Receipt
+from passtime.lake.commits import Failure, Receipt
 from passtime.lake.public_tables import FORECASTS, LAGS, SCORES, SOLUTIONS
 from passtime.lake.run_ids import as_of_in, new_run_id
 from passtime.lake.stored_run import StoredRun
@@ -75,7 +75,7 @@ def _keep_failure(lake: Lake, satellite: str, key: str) -> None:
             failure = json.loads(lake.blobs.get(key))
             made = datetime.fromtimestamp(entry.mtime_ns / 1e9, UTC)
             run_id = new_run_id(parse_time(failure["as_of_utc"]), made, suffix="0000")  # the same each time
-            commits.note_failure(lake, satellite, run_id, failure["error"])
+            commits.note_failure(lake, satellite, run_id, Failure(error=failure["error"]))
 
 
 def move_derived_tables(lake: Lake) -> None:

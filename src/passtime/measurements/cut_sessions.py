@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from passtime.choices import Use
-from passtime.drag.observations import oldest_useful
 from passtime.errors import InputError
 from passtime.measurements.attribution import at_stations, require_target, station_key, station_names
 from passtime.measurements.clocks import most_ahead_s, without_misdated
@@ -21,6 +20,7 @@ from passtime.measurements.supersession import at_one_station, standing
 from passtime.measurements.tracks import AXES, Track
 from passtime.messages.notices import Notice
 from passtime.orbit.forms import Orbit
+from passtime.planning.windows import oldest_useful
 from passtime.store.stages import Runner, compound_stage, identity, stage
 from passtime.timescale import DAY, Instant
 

@@ -103,7 +103,7 @@ def _failure(text: str | None, *, cause: str | None) -> Conditions:
 
 
 def _conditions(status: Status, *, may_be_stale: bool) -> Conditions:
-    found = _failure(status.failure, cause=(status.failure or "").split(" failed: ", 1)[-1])
+    found = _failure(status.failure, cause=status.failure_kind)
     if status.run and status.is_stale and may_be_stale:
         text = f"The forecast is stale: there has been none since that as of {brief(status.run.as_of)}."
         found[STALE] = [Condition(text=text, code=STALE)]

@@ -24,7 +24,7 @@ class Status:
     at: Instant
     run: Commit | None  # the forecast in force, which a failure does not take away
     failure: str | None = None  # why there is no newer one
-    failure_cause: str | None = None  # the same without its date
+    failure_kind: str | None = None  # equal for failures of one cause, whatever their dates
     failed_as_of: Instant | None = None
 
     @property
@@ -84,19 +84,19 @@ def status_of(lake: Lake, satellite: str, as_of: Instant | None = None) -> Statu
         status = replace(status, run=commits.load(lake, satellite, forecasts[0]) if forecasts else None)
     except DamagedError as error:
         failure = f"The latest forecast is unreadable: {error}"
-        status = replace(status, failure=failure, failure_cause=failure)
+        status = replace(status, failure=failure, failure_kind=failure)
     if failures and up_to([*forecasts, *failures], as_of)[-1:] == failures:
-        cause, failed_as_of = _cause(lake, satellite, failures[0]), as_of_in(failures[0])
-        failure = f"The run as of {brief(failed_as_of + 5e-4)} failed: {cause}"
-        status = replace(status, failure=failure, failure_cause=cause, failed_as_of=failed_as_of)
+        record, failed_as_of = _failure(lake, satellite, failures[0]), as_of_in(failures[0])
+        failure = f"The run as of {brief(failed_as_of + 5e-4)} failed: {record.error}"
+        status = replace(status, failure=failure, failure_kind=record.kind or record.error, failed_as_of=failed_as_of)
     return status
 
 
-def _cause(lake: Lake, satellite: str, run_id: str) -> str:
+def _failure(lake: Lake, satellite: str, run_id: str) -> Failure:
     try:
-        return Failure.read(lake, commits.key(lake, commits.FAILURES, satellite, run_id)).error
+        return Failure.read(lake, commits.key(lake, commits.FAILURES, satellite, run_id))
     except DamagedError:
-        return "the record of why is damaged."
+        return Failure(error="the record of why is damaged.")
 
 
 def _age(seconds: float) -> str:

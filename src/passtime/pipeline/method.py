@@ -27,7 +27,7 @@ from passtime.orbit.forms import Orbit
 from passtime.planning.choose_plan import ChosenPlan, StandingPlans, choose_plan
 from passtime.planning.propagate_plan import Trajectory, propagate_plan
 from passtime.scoring.score_forecasts import EarlierForecasts, score_forecasts
-from passtime.scoring.track_record import Record as TrackRecord
+from passtime.scoring.track_record import TrackRecord
 from passtime.store.stages import Runner
 from passtime.timescale import DAY, HOUR
 from passtime.weather.fill_indices import fill_indices

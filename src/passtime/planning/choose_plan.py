@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from passtime.choices import AtmosphereName
-from passtime.drag.element_history import ORBIT_HISTORY_S
 from passtime.errors import InputError, PasstimeError
 from passtime.messages import catalogue
 from passtime.messages.notices import Notice
@@ -16,6 +15,7 @@ from passtime.orbit.orbit_tables import OrbitFile
 from passtime.planning.plan import Plan, orbit_in_force
 from passtime.planning.plan_id import PlanId
 from passtime.planning.plan_tables import CHOICE, PLAN, Choice, PlanBasis, Position
+from passtime.planning.windows import ORBIT_HISTORY_S
 from passtime.store.stages import Runner, Source, compound_stage, stage
 from passtime.timescale import Instant
 from passtime.weather.records import IndexRecords

@@ -19,7 +19,7 @@ from passtime.products.corrected import Export
 from passtime.products.report.pages import Report, report
 from passtime.products.report.waterfalls import pictures
 from passtime.products.request import Request
-from passtime.scoring.track_record import Record as TrackRecord
+from passtime.scoring.track_record import TrackRecord
 from passtime.store import parquet
 from passtime.store.parquet import Columns
 from passtime.suggestion.passes_to_track import suggest_passes

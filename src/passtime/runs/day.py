@@ -20,6 +20,7 @@ from passtime.ingest.selection import Selection
 from passtime.lag.lag_tables import FIT
 from passtime.lake import commits
 from passtime.lake.commit_record import FORECASTS, Commit, NextPass
+from passtime.lake.commits import Failure
 from passtime.lake.run_ids import new_run_id
 from passtime.lake.stored_run import StoredRun
 from passtime.messages import journal
@@ -28,7 +29,7 @@ from passtime.pipeline.method import Measured, Past, forecast_satellite
 from passtime.pipeline.runners import LakeRunner
 from passtime.planning.choose_plan import usable_orbits
 from passtime.products import command_lists
-from passtime.runs import publishing
+from passtime.runs import failures, publishing
 from passtime.runs.publishing import publish
 from passtime.runs.recall import Recall, neighbour_runs, observers_by_model, shared_air
 from passtime.runs.refinement import refine_if_due
@@ -69,12 +70,17 @@ class Outcome(NamedTuple):
 
 @dataclass
 class Progress:
-    outcomes: list[Outcome] = field(default_factory=list)
+    done: list[Outcome] = field(default_factory=list)
+    failed: dict[str, Failure] = field(default_factory=dict)
     waiting: list[tuple[Order, Silence]] = field(default_factory=list)
     is_worth_a_retry: bool = False  # a failure was the machine's, and not the inputs'
 
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [*self.done, *(Outcome(name, None, failure.error) for name, failure in self.failed.items())]
+
     def raise_failures(self) -> None:
-        if any(outcome.error for outcome in self.outcomes):
+        if self.failed:
             raise SatellitesFailedError(self.outcomes)
 
 
@@ -113,6 +119,9 @@ def correct_fleet(
             nearest = nearest_observers(order.satellite, silence, alike, day.shared.as_of)
             orders.append(replace(order, neighbours={each.satellite: each.run_id for each in nearest}))
         rounds += correct(orders)
+    for progress in rounds:
+        for name, failure in progress.failed.items():
+            failures.of_satellite(lake, name, day.shared.as_of, failure)
     outcomes = {outcome.satellite: outcome for progress in rounds for outcome in progress.outcomes}
     return [outcomes[name] for name in satellites]
 
@@ -136,7 +145,7 @@ def correct_satellites(day: Day, orders: Sequence[Order], new_runner: NewRunner,
     for run, draft in drafts:
         with _on_its_own(draft.satellite, progress):
             run.step(publish, run.step(commit, StoredRun(lake, draft, store), along_with=wanted))
-            progress.outcomes.append(Outcome(draft.satellite, draft.run_id, None))
+            progress.done.append(Outcome(draft.satellite, draft.run_id, None))
     for order, silence, run in silent:
         with _on_its_own(order.satellite, progress):
             store.save(wanted)
@@ -164,7 +173,7 @@ def _on_its_own(satellite: str, progress: Progress) -> Iterator[None]:
     except Exception as error:
         is_foreseen = isinstance(error, PasstimeError | OSError)
         journal.logger.error("%s: %s", satellite, describe(error) if is_foreseen else traceback.format_exc())
-        progress.outcomes.append(Outcome(satellite, None, describe(error)))
+        progress.failed[satellite] = Failure.of(error)
         progress.is_worth_a_retry |= isinstance(error, OSError)
 
 

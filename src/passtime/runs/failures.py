@@ -6,7 +6,7 @@ from contextlib import suppress
 from passtime.errors import PasstimeError
 from passtime.ingest import intake
 from passtime.lake import commit_record, commits
-from passtime.lake.commits import last_sound_config
+from passtime.lake.commits import Failure, last_sound_config
 from passtime.lake.migration import open_lake
 from passtime.lake.run_ids import in_order, new_run_id
 from passtime.monitoring import alerts
@@ -20,13 +20,13 @@ from passtime.timescale import Instant
 _BEYOND_HELP = (PasstimeError, OSError)  # the disk may be full, and then the first error is the one to report
 
 
-def of_satellite(lake: Lake, satellite: str, as_of: Instant, cause: str) -> None:
+def of_satellite(lake: Lake, satellite: str, as_of: Instant, failure: Failure) -> None:
     with suppress(*_BEYOND_HELP):
-        _note(lake, satellite, new_run_id(as_of), cause)
+        _note(lake, satellite, new_run_id(as_of), failure)
         lake.blobs.delete(lake.state(satellite, intake.UNANSWERED))
 
 
-def of_fleet(address: Address, satellites: Sequence[str] | None, attempt: str, cause: str) -> None:
+def of_fleet(address: Address, satellites: Sequence[str] | None, attempt: str, failure: Failure) -> None:
     """The failure of each satellite that the run did not get to. `attempt` is a run id from when it began."""
     with suppress(*_BEYOND_HELP):
         lake = open_lake(address)
@@ -35,13 +35,13 @@ def of_fleet(address: Address, satellites: Sequence[str] | None, attempt: str, c
             runs = [*lake.names(commit_record.FORECASTS, name), *lake.names(commits.FAILURES, name), attempt]
             if in_order(runs)[-1] == attempt:
                 with suppress(*_BEYOND_HELP):
-                    _note(lake, name, attempt, cause)
-        is_on_record = any(status_of(lake, name).failure_cause == cause for name in names)
-        alerts.send_due(lake, fleet_failure="" if is_on_record else cause)
+                    _note(lake, name, attempt, failure)
+        is_on_record = any(status_of(lake, name).failure_kind == failure.kind for name in names)
+        alerts.send_due(lake, fleet_failure="" if is_on_record else failure.error)
         write_fleet_page(lake)
         fleet_tle.write_fleet_tle(lake)
 
 
-def _note(lake: Lake, satellite: str, run_id: str, cause: str) -> None:
-    commits.note_failure(lake, satellite, run_id, cause)
+def _note(lake: Lake, satellite: str, run_id: str, failure: Failure) -> None:
+    commits.note_failure(lake, satellite, run_id, failure)
     publishing.show_failure(lake, satellite)

@@ -23,7 +23,7 @@ _LEAST_LOSS = 1.1  # a smaller ratio of errors is not worth a warning, however s
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class TrackRecord:
     entries: Sequence[Entry]  # those that are settled
     days: int
     by_tle: int  # passes that a later TLE judged, and not a session

@@ -27,7 +27,7 @@ from passtime.products.report.chart import AMBER, BLUE, GREY, INK, RED, Band, Ch
 from passtime.products.report.pages import FleetEntry, Report, fleet_index, report
 from passtime.products.report.svg import HEIGHT, WIDTH, svg
 from passtime.scoring.scorecard import Entry
-from passtime.scoring.track_record import Record
+from passtime.scoring.track_record import TrackRecord
 from passtime.timescale import DAY, HOUR, from_datetime, to_datetime
 from passtime.weather.series import with_weekly_means
 
@@ -336,7 +336,7 @@ def test_a_sparkline_quotes_the_fits_rms_where_it_has_its_own(found, captions):
 
 def test_a_report_with_history_has_five_charts_and_its_record():
     times, error = T0 + DAY * np.arange(2), np.array([0.1, -0.7])
-    record = Record.of(
+    record = TrackRecord.of(
         [Entry("home", t, t - DAY, e, 0.1, 10 * e, "TLE", "newest TLE") for t, e in zip(times, error, strict=True)]
     )
     page = report(report_of(drag_history=(times, np.array([0.01, 0.02])), record=record)).content

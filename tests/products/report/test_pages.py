@@ -11,6 +11,7 @@ import pytest
 
 import lakes
 import world
+from passtime.lake.commits import Failure
 from passtime.messages.phrases import clock
 from passtime.messages.wording import figure
 from passtime.monitoring import status
@@ -81,7 +82,7 @@ def test_a_failure_reaches_the_pages_and_an_older_rerun_leaves_it_there(publishe
         publishing.write_fleet_page(published.lake)
         return [("It fell." in page, "all well" in page) for page in pages(published)]
 
-    failures.of_satellite(published.lake, "sim", world.T0 + 4 * DAY, "It fell.")
+    failures.of_satellite(published.lake, "sim", world.T0 + 4 * DAY, Failure(error="It fell."))
     assert say_failed() == [(True, False)] * 2
     assert repair.remake_runs(repair.Survey(published.lake), "sim").files == []
     lakes.day(published, 3)
@@ -90,7 +91,7 @@ def test_a_failure_reaches_the_pages_and_an_older_rerun_leaves_it_there(publishe
 
 def test_a_report_that_cannot_be_made_again_gives_way_to_the_failure(published):
     shutil.rmtree(published.root / "results")
-    failures.of_satellite(published.lake, "sim", world.T0 + 4 * DAY, "It fell.")
+    failures.of_satellite(published.lake, "sim", world.T0 + 4 * DAY, Failure(error="It fell."))
     assert ("It fell." in pages(published)[0], "all well" in pages(published)[0]) == (True, False)
 
 

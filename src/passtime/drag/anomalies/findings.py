@@ -17,10 +17,11 @@ from passtime.drag.anomalies.causes import (
 )
 from passtime.drag.anomalies.diagnosis import Diagnosis, Explanation
 from passtime.drag.bayes import Posterior
-from passtime.drag.observations import LOOK_BACK_S, LagObservations
+from passtime.drag.observations import LagObservations
 from passtime.lag.observation import LagKind
 from passtime.messages import catalogue
 from passtime.messages.notices import Notice, by_urgency
+from passtime.planning.windows import LOOK_BACK_S
 from passtime.timescale import DAY, HOUR, POSIX_OF_2000, Instant, to_posix
 
 NOISY_FACTOR, NOISY_S = 8.0, 0.3  # scatter is reported when it is over so many sigmas, and so many seconds

@@ -28,7 +28,7 @@ from passtime.products.report.chart import (
     Points,
     Steps,
 )
-from passtime.scoring.track_record import Record
+from passtime.scoring.track_record import TrackRecord
 from passtime.timescale import DAY, Instant, from_posix
 from passtime.weather.series import Origin, Weather
 
@@ -122,7 +122,7 @@ def drag_chart(times: Floats, effective_m2_kg: Floats) -> Chart:
     return Chart(panels=(Panel(label="effective Cd·A/m, m²/kg", marks=marks, fixed_axis=axis),))
 
 
-def score_chart(record: Record) -> Chart:
+def score_chart(record: TrackRecord) -> Chart:
     """The error of each past forecast with its 95 % interval, beside the error with no correction."""
     times = np.array([entry.culmination_utc for entry in record.entries])
     uncorrected = Points(

@@ -25,7 +25,7 @@ from passtime.products.corrected import Export
 from passtime.products.report import figures, svg
 from passtime.products.report.sparklines import sparklines
 from passtime.products.report.waterfalls import Picture
-from passtime.scoring.track_record import Record
+from passtime.scoring.track_record import TrackRecord
 from passtime.suggestion.passes_to_track import Suggestion
 from passtime.timescale import DAY, brief
 from passtime.weather.series import Weather
@@ -61,7 +61,7 @@ class Report:
     lags: Sequence[Lag]
     weather: Weather  # observed, and then expected
     drag_history: tuple[Floats, Floats]  # the instants of recent runs, and the effective m²/kg that each found
-    record: Record | None = None
+    record: TrackRecord | None = None
     suggestion: Suggestion | None = None
     inputs: Sequence[Input]
     waterfalls: Sequence[Picture] = ()
