@@ -10,7 +10,6 @@ from contextlib import asynccontextmanager
 from docket import Docket
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
-from prefect.server.api import server
 from prefect.server.database import provide_database_interface
 from prefect.server.events.services.event_persister import EventPersister
 from prefect.server.events.services.triggers import ReactiveTriggers
@@ -19,6 +18,9 @@ from prefect.server.services.base import Service
 from prefect.server.services.db_vacuum import vacuum_old_events
 from prefect.server.services.task_run_recorder import TaskRunRecorder
 from sqlalchemy.exc import IntegrityError, OperationalError
+
+from passtime.deployments.lazy_routes import routes_built_on_first_use
+from passtime.environment import long_lived_objects
 
 
 class _RecordingServices(Service):
@@ -29,6 +31,9 @@ class _RecordingServices(Service):
 
 
 def recording_app() -> FastAPI:
+    with long_lived_objects(), routes_built_on_first_use():
+        from prefect.server.api import server
+
     api = FastAPI(
         routes=[route for router in server.API_ROUTERS for route in router.routes],
         exception_handlers={

@@ -8,7 +8,7 @@ import json
 import logging
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,19 +20,6 @@ from passtime.store.disk import write_atomically
 from passtime.store.lake import Lake
 
 HOST = "127.0.0.1"
-_SETTINGS = {
-    "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "30",  # seconds, and the least that Prefect allows
-    # Prefect would forget an overdue heartbeat after a minute, but the next `serve` may start months later.
-    "PREFECT_SERVER_EVENTS_EXPIRED_BUCKET_BUFFER": "P365D",
-    "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # `database.prepare` does it, and only when it is needed
-    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1000",
-    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
-    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1000",
-    "PREFECT_SERVER_UI_API_URL": "/api",
-    "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",  # type checks in Prefect's task queue, which are slow to import
-}
 log = logging.getLogger(__name__)
 
 
@@ -90,8 +77,7 @@ def _is_up(url: str) -> bool:
 
 def _point_at(lake: Lake, url: str) -> None:
     os.environ.update(PREFECT_HOME=str(_home(lake)), PREFECT_API_URL=url, PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="false")
-    for name, value in _SETTINGS.items():
-        os.environ.setdefault(name, value)
+    _set_defaults({"PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "30"})  # seconds, and the least that Prefect allows
     for name in ("NO_PROXY", "no_proxy"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), HOST]))
 
@@ -105,11 +91,32 @@ def _listen(port: int) -> socket.socket:
     return listener
 
 
-def _sqlite_url(path: Path) -> str:
-    """Prefect's default leaves the path unescaped, and the local folder of a lake in a bucket has % in its name."""
+def _set_defaults(settings: Mapping[str, str]) -> None:
+    for name, value in settings.items():
+        os.environ.setdefault(name, value)
+
+
+def _server_settings(home: Path, *, with_ui: bool) -> dict[str, str]:
     from sqlalchemy import URL
 
-    return URL.create("sqlite+aiosqlite", database=str(path)).render_as_string()
+    flush_every_s = "1" if with_ui else "10"  # Without a UI nobody is watching, and few large writes are cheaper.
+    return {
+        # Prefect's default leaves the path unescaped, and the local folder of a lake in a bucket has % in its name.
+        "PREFECT_API_DATABASE_CONNECTION_URL": str(URL.create("sqlite+aiosqlite", database=str(home / "prefect.db"))),
+        "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",  # `database.prepare` does it, and only when it is needed
+        "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+        # Prefect would forget an overdue heartbeat after a minute, but the next `serve` may start months later.
+        "PREFECT_SERVER_EVENTS_EXPIRED_BUCKET_BUFFER": "P365D",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": flush_every_s,
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1000",
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": flush_every_s,
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1000",
+        "PREFECT_SERVER_UI_ENABLED": str(with_ui),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false",  # The server is this very installation.
+        "PY_KEY_VALUE_DISABLE_BEARTYPE": "true",  # type checks in Prefect's task queue, which slow its import
+    }
 
 
 @contextmanager
@@ -121,9 +128,7 @@ def _started(lake: Lake, port: int, *, with_ui: bool) -> Iterator[str]:
         url = f"http://{HOST}:{listener.getsockname()[1]}/api"
         _point_at(lake, url)
         with long_lived_objects():
-            os.environ.setdefault("PREFECT_API_DATABASE_CONNECTION_URL", _sqlite_url(home / "prefect.db"))
-            os.environ.setdefault("PREFECT_SERVER_UI_STATIC_DIRECTORY", str(home / "ui"))
-            os.environ.setdefault("PREFECT_SERVER_UI_ENABLED", str(with_ui))
+            _set_defaults(_server_settings(home, with_ui=with_ui))
             from passtime.deployments.server_thread import server_in_thread
         with server_in_thread(listener, lake.local_lock("start"), home / "server.log", with_ui=with_ui):
             yield url

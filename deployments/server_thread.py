@@ -18,7 +18,6 @@ from fastapi import FastAPI
 from filelock import BaseFileLock
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
-from prefect.server.api.server import create_app
 from prefect.server.utilities.messaging.memory import METRICS
 from sqlalchemy.exc import DBAPIError
 
@@ -46,10 +45,16 @@ def server_in_thread(
                 raise PasstimeError(f"The Prefect server did not start: {cause}.") from None
             # Only the whole server can carry out the actions of the user's own automations.
             needs_everything = with_ui or any(name != zombie_runs.NAME for name in automations)
-            stack.enter_context(_running(create_app() if needs_everything else recording_app(), listener))
+            stack.enter_context(_running(_whole_app() if needs_everything else recording_app(), listener))
             if zombie_runs.NAME not in automations:
                 zombie_runs.create_automation()
         yield
+
+
+def _whole_app() -> FastAPI:
+    from prefect.server.api.server import create_app  # not at the top, where it would build every route
+
+    return create_app()
 
 
 def _log_to(path: Path, mode: str) -> None:

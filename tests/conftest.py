@@ -17,6 +17,8 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 for name in [name for name in os.environ if name.startswith(("PREFECT_API_", "PASSTIME_LAKE", "AWS_"))]:
     del os.environ[name]
 CLEAN_ENVIRONMENT = dict(os.environ)
+for service in ("TASK_RUN_RECORDER", "EVENT_PERSISTER"):  # Tests read the server's records while it runs.
+    os.environ[f"PREFECT_SERVER_SERVICES_{service}_FLUSH_INTERVAL"] = "1"
 
 
 @pytest.fixture(scope="session")
