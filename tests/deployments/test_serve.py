@@ -1,6 +1,7 @@
 """The lake's own server: started for a command, or by `passtime serve`."""
 
 import json
+import os
 import subprocess
 from importlib import import_module
 from pathlib import Path
@@ -13,6 +14,7 @@ from processes import ending, holding_up, offered, running, served, sql, start_r
 import lakes
 import world
 from lakes import PASSTIME, ask, eventually
+from passtime.store.lake import Lake
 
 RELEASED = json.loads((Path(__file__).parents[1] / "public_surface.json").read_text())
 
@@ -71,6 +73,15 @@ def test_commands_share_a_new_lake_and_a_later_one_acts_on_your_automations(tmp_
     )
     subprocess.run([*PASSTIME, "run", "one", *common], env=clean_environment, check=True, timeout=300)
     assert sql(lake, "select 1 from events where event = 'prefect.automation.action.executed'")
+
+
+def test_a_lake_in_a_bucket_has_its_server_in_a_local_folder(s3, bucket, tmp_path, clean_environment):
+    folder, remote = lakes.make_lake(tmp_path / "lake", days=0).root, Lake.at(bucket)
+    for path in filter(Path.is_file, folder.rglob("*")):
+        remote.blobs.put(path.relative_to(folder).as_posix(), path.read_bytes())
+    environment = clean_environment | s3 | {"XDG_STATE_HOME": os.environ["XDG_STATE_HOME"]}
+    subprocess.run([*PASSTIME, "run", "--lake", bucket, "--as-of", world.at(1)], env=environment, check=True)
+    assert sql(lakes.Folder(remote.local), "select distinct state_type from flow_run") == [("COMPLETED",)]
 
 
 def test_a_damaged_database_is_named(lake, clean_environment):
