@@ -19,6 +19,7 @@ from passtime.orbit.earth import cartesian
 from passtime.pipeline import on_files
 from passtime.products.fleet_page import write_fleet_page
 from passtime.runs.check import check
+from passtime.store.results import Store
 from passtime.timescale import DAY, iso
 
 FLIGHT = world.Flight(world.tle(), late_s=2.0)
@@ -188,7 +189,7 @@ def test_a_long_list_alone_forecasts_for_the_sites_that_measured(lake, tmp_path)
     ROWS.assign(station=7841).to_csv(tmp_path / "pass.csv", index=False)
     inputs = on_files.Arguments(orbit=lake.inbox("sim") / "first.tle", stations=tmp_path / "list")
     with pytest.raises(PasstimeError, match="Choose one with --station"):
-        inputs.load()
+        inputs.read(Store())
     passes, *_ = on_files.forecast(
         replace(inputs, sessions=tmp_path / "pass.csv"), None, 1, "bayes", "newton", replay=False
     )

@@ -1,9 +1,9 @@
 """The options of the commands on files, and the keywords of the Python interface, as the inputs of the method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 from passtime.choices import DEFAULT_SCREEN_SIGMAS, AtmosphereName, Use
 from passtime.config.declared_burns import Burns, read_burns
@@ -11,20 +11,27 @@ from passtime.config.settings import SatelliteConfig
 from passtime.errors import PasstimeError, quote, suggest
 from passtime.formats.contents import Contents
 from passtime.formats.times import read_moment
-from passtime.identification.candidates import neighbours
 from passtime.ingest import loose
+from passtime.ingest.input_files import InputFile, InputFiles
 from passtime.ingest.inputs import Inputs
-from passtime.ingest.loose import File, Given, Place, Several
-from passtime.ingest.reading import followed_orbits
+from passtime.ingest.loose import ONLY_STATION, File, Given, Ground, Place, Several
+from passtime.ingest.reading import followed_orbits, read_inputs, remarks_in
+from passtime.measurements.assignment import Assignment, assign
+from passtime.measurements.clocks import on_clock
 from passtime.measurements.measurement_tables import RECORDING
 from passtime.measurements.network import NETWORK, Network
+from passtime.measurements.remarks import skipped, taken_as_one
+from passtime.measurements.tracks import AXES, Track
 from passtime.orbit.forms import Orbit
-from passtime.orbit.orbit_tables import FOLLOWED_ORBITS, ORBIT_FILE, OrbitFile
+from passtime.orbit.orbit_tables import FOLLOWED_ORBITS, ORBIT_FILE
+from passtime.orbit.station import Route, Station
 from passtime.planning.plan import BALLISTIC_BOUNDS_M2_KG
 from passtime.store.results import Store
-from passtime.store.stages import Source
-from passtime.timescale import MINUTE, whole_ms
+from passtime.store.stages import Source, Stage
+from passtime.timescale import MINUTE, Instant, whole_ms
 
+P = ParamSpec("P")
+T = TypeVar("T")
 Moment = str | datetime | None
 
 AFTER_A_SESSION_S = 10 * MINUTE
@@ -62,6 +69,70 @@ class Arguments:
         Of a long list of sites, only those that the sessions name are taken, unless `every_site` is asked for.
         With `instead`, that is the orbit, and the orbit file is not read.
         """
+        config = self._settings(settings)
+        catalogue = Contents(format="", orbits=[instead]) if instead else loose.read_catalogue(self.orbit)
+        number, names = loose.labels_of(catalogue, self.satellite)
+        orbits, alias = catalogue.orbits_of(number, names), str(self.satellite or "")
+        latest = max(orbits, key=lambda orbit: orbit.epoch)
+        if len(orbits) == 1:
+            latest.require_low()
+        ground = loose.read_ground(self.station, self.stations, latest.epoch, every_site=every_site)
+        given = loose.sources_of(self.sessions, "sessions", ground.columns)
+        sessions, unknown = loose.session_files(given, ground.columns)
+        tracks = [track for file in sessions for track in file.value.tracks or ()]
+        files = InputFiles(
+            orbits=[InputFile.holding(catalogue)],
+            sessions=[_taken_at(ground.only, file) for file in sessions] if ground.only else sessions,
+            site_lists=[*(file for file in sessions if file.value.site_lists), *ground.lists],
+            followed=self._followed_files(latest),
+        )
+        records = loose.read_indices(self.indices)
+        inputs = read_inputs(
+            _call,
+            files,
+            satellite=alias,
+            number=number,
+            names=names,
+            settings=config.model_copy(update={"orbit": latest.file}),
+            as_of=latest.epoch,
+            network=Network(ground.stations),
+            indices=Source("as given", lambda: records),  # a store in memory sees no others
+            strict=True,
+        )
+
+        stations = self._stations(inputs.network.stations, ground, tracks)
+        found = assign(inputs.recordings, stations, latest, None, [alias])
+        if found.of_other_objects:
+            raise found.of_other_objects[0]
+        # A mistyped date is skipped as in a lake, unless it might set `as_of` or nothing else is left.
+        if found.misdated and (as_of is None or not found.recordings):
+            raise found.misdated[0][1]
+        if files.site_lists and not stations and not found.recordings:
+            raise PasstimeError("The list has too many sites to forecast for all. Choose one with --station NUMBER.")
+        is_all_on_board = found.on_board and all(track.kind in AXES for track in tracks)
+        if given and not files.site_lists and not is_all_on_board:
+            loose.require_station(stations)
+        if found.unplaced and not found.placed and not found.on_board:
+            raise found.unplaced[0]
+
+        notices = skipped([*unknown, *(fault for _, fault in found.misdated)]) + remarks_in(ground.routes)
+        if ground.only:
+            notices += taken_as_one((track.station for track in tracks if not track.brings_its_station), ground.only)
+        end = _end_of_measurements(found, stations, config.use)
+        first_epoch = min(orbit.epoch for orbit in orbits)
+        usual = latest.epoch if end is None else max(first_epoch, end + AFTER_A_SESSION_S)
+        return replace(
+            inputs,
+            as_of=whole_ms(usual if as_of is None else read_moment(as_of, "as_of")),
+            network=store.give(NETWORK, Network(stations)),
+            orbit_files=[store.give(ORBIT_FILE, file) for file in inputs.orbit_files],
+            recordings=[store.give(RECORDING, recording) for recording in found.recordings],
+            followed=[store.give(FOLLOWED_ORBITS, file) for file in inputs.followed],
+            notices=notices,
+        )
+
+    def _settings(self, more: Mapping[str, Any]) -> SatelliteConfig:
+        """The options, checked, as the settings of a satellite in a lake."""
         use = (self.use,) if isinstance(self.use, str) else tuple(self.use)
         require_choice("atmosphere", self.atmosphere, AtmosphereName)
         for each in use:
@@ -71,38 +142,54 @@ class Arguments:
         _require_within("The screen", self.screen_sigmas, 1.5, 10, "sigmas")
         if self.mask_deg is not None and not -2 <= self.mask_deg < 90:
             raise PasstimeError(f"The mask must be from −2 to 90 degrees, not {self.mask_deg:g}.")
-        settings |= {name: getattr(self, name) for name in _NUMBERS if getattr(self, name) is not None}
-        settings = {name: float(value) if name in (*_NUMBERS, "days") else value for name, value in settings.items()}
+        given = {**more, **{name: getattr(self, name) for name in _NUMBERS if getattr(self, name) is not None}}
+        given |= {name: float(given[name]) for name in (*_NUMBERS, "days") if name in given}
+        burns = read_burns(self.burns)
+        return SatelliteConfig.model_construct(atmosphere=self.atmosphere, use=use, burns=burns, **given)
 
-        catalogue = Contents(format="", orbits=[instead]) if instead else loose.read_catalogue(self.orbit)
-        orbits, alias = loose.orbits_of(catalogue, self.satellite), str(self.satellite or "")
-        orbit_file = OrbitFile(orbits, neighbours=neighbours(orbits, catalogue.orbits))
-        first, latest = (pick(orbits, key=lambda orbit: orbit.epoch) for pick in (min, max))
-        if len(orbits) == 1:
-            latest.require_low()
-        ground = loose.read_ground(self.station, self.stations, latest.epoch, every_site=every_site)
-        found = loose.read_evidence(self.sessions, ground, use=use, orbit=latest, alias=alias, sets_as_of=as_of is None)
-        stations = {
-            name: station if self.mask_deg is None else replace(station, mask_deg=self.mask_deg)
-            for name, station in found.stations.items()
-        }
-        catalogues = [] if self.corrected_by is None else [loose.read_catalogue(self.corrected_by)]
-        followed = [OrbitFile(followed_orbits(each, latest.catalogue_number, [latest.name])) for each in catalogues]
-        usual = latest.epoch if found.end is None else max(first.epoch, found.end + AFTER_A_SESSION_S)
-        records = loose.read_indices(self.indices)
-        return Inputs(
-            satellite=alias,
-            as_of=whole_ms(usual if as_of is None else read_moment(as_of, "as_of")),
-            settings=SatelliteConfig.model_construct(
-                orbit=latest.file, atmosphere=self.atmosphere, use=use, burns=read_burns(self.burns), **settings
-            ),
-            indices=Source("as given", lambda: records),  # a store in memory sees no others
-            network=store.give(NETWORK, Network(stations)),
-            orbit_files=[store.give(ORBIT_FILE, orbit_file)],
-            recordings=[store.give(RECORDING, recording) for recording in found.recordings],
-            followed=[store.give(FOLLOWED_ORBITS, file) for file in followed],
-            notices=found.notices,
-        )
+    def _followed_files(self, orbit: Orbit) -> list[InputFile]:
+        if self.corrected_by is None:
+            return []
+        contents = loose.read_catalogue(self.corrected_by)
+        followed = followed_orbits(contents, orbit.catalogue_number, [orbit.name])
+        return [InputFile.holding(replace(contents, orbits=followed))]
+
+    def _stations(self, known: Mapping[str, Station], ground: Ground, tracks: Sequence[Track]) -> dict[str, Station]:
+        """Those that are needed, under `--mask`. If the options give none, the files' own positions serve."""
+        stations = dict(known)
+        if ground.only and not any(track.link.transmitter or track.brings_its_station for track in tracks):
+            stations = {ground.only: stations[ground.only]}
+        if not ground.stations and not ground.lists:
+            for track in tracks:
+                if track.place:
+                    name = track.station or ONLY_STATION
+                    stations.setdefault(name, Station(name=name, route=Route.fixed(*track.place)))
+        if self.mask_deg is None:
+            return stations
+        return {name: replace(station, mask_deg=self.mask_deg) for name, station in stations.items()}
+
+
+def _call(stage: Stage[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+    """Loose files are read afresh each time, so there is no stored result to look for."""
+    return stage.function(*args, **kwargs)
+
+
+def _taken_at(station: str, file: InputFile) -> InputFile:
+    """`--station` overrides the station that a file names, unless the file is a waterfall with its own position."""
+    tracks = [
+        track if track.brings_its_station or track.kind in AXES else replace(track, station=station)
+        for track in file.value.tracks or ()
+    ]
+    return InputFile.holding(replace(file.value, tracks=tracks), file.folder)
+
+
+def _end_of_measurements(found: Assignment, stations: Mapping[str, Station], use: Sequence[Use]) -> Instant | None:
+    """The true time of the last measurement of a wanted kind."""
+    tracks = [*(on_clock(track, stations[track.station]) for track in found.placed), *found.on_board]
+    ends = [float(track.times.max()) for track in tracks if not use or track.kind.use in use]
+    if tracks and not ends:
+        raise PasstimeError(f"The sessions hold no measurements of {' or '.join(use)}.")
+    return max(ends, default=None)
 
 
 def require_choice(what: str, given: str, choices: object) -> None:

@@ -1,6 +1,6 @@
 """The files of element sets that serve every satellite: those directly in `inbox/`, and the downloads.
 
-Their versions are only ever added, each later than the last. So a time names for good all that had arrived by then.
+Versions are only ever added, each later than the last. So the set that had arrived by a given time never changes.
 """
 
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from passtime.formats import detect
 from passtime.formats.archives import is_litter
 from passtime.ingest.inbox import Inbox, Role, Version
 from passtime.ingest.ingest_tables import CATALOGUES
+from passtime.ingest.input_files import InputFile
 from passtime.orbit.forms import Elements
 from passtime.store import schemas
 from passtime.store.blobs import Entry
@@ -25,7 +26,7 @@ from passtime.timescale import Instant, now, whole_ms
 
 @lru_cache(maxsize=3)
 def parsed(data: bytes, name: str) -> detect.Contents:
-    """A catalogue takes seconds to read, and is checked, entered and shared out in one run."""
+    """Cached, since a catalogue takes seconds to parse, and one run checks it, enters it and shares it out."""
     return detect.read_file(data, name)
 
 
@@ -35,6 +36,8 @@ def is_download(path: str) -> bool:
 
 @dataclass(frozen=True)
 class Catalogues(Inbox):
+    """The inbox whose files lie directly in `inbox/`."""
+
     satellite: None = None
     others: frozenset[str] = frozenset()  # paths that are known to be no catalogues
 
@@ -59,8 +62,8 @@ class Catalogues(Inbox):
         found = (self.lake.blobs.stat(key) for key in keys if key not in self.others and not self.is_ignored(key))
         return {entry.key: entry for entry in sorted(filter(None, found), key=lambda e: (e.mtime_ns, e.key))}
 
-    def read(self, version: Version) -> detect.Contents:
-        return parsed(self.lake.archived(version.sha256, version.path), version.path)
+    def file(self, version: Version) -> InputFile:
+        return InputFile(version.sha256, lambda: parsed(self.lake.archived(version.sha256, version.path), version.path))
 
     def role_of(self, contents: detect.Contents, path: str) -> Role:
         if contents.format == "OMM" and not contents.orbits:
@@ -85,9 +88,9 @@ class Catalogues(Inbox):
         """Enter a download that has been examined. The caller holds the lake's lock."""
         manifest = self.manifest()
         seen = whole_ms(max(now(), last_arrival(manifest) + 1e-3))
-        self.save(self._with(manifest, replace(version, seen_utc=seen), set()))
+        self.save(self._merge(manifest, replace(version, seen_utc=seen), set()))
 
-    def _with(self, manifest: Sequence[Version], new: Version, present: set[str]) -> list[Version]:
+    def _merge(self, manifest: Sequence[Version], new: Version, present: set[str]) -> list[Version]:
         """A file that was only touched keeps its time. One that is moved or put back arrives anew."""
         kept = [version for version in manifest if version.path != new.path or version.role != "unreadable"]
         last = next((version for version in reversed(kept) if version.path == new.path), None)

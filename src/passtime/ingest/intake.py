@@ -12,17 +12,20 @@ import numpy as np
 from passtime.config.settings import SatelliteConfig
 from passtime.config.stored import archived_config, load_config
 from passtime.errors import InputError, PasstimeError, quote
-from passtime.formats import detect
-from passtime.formats.measurements import satnogs
 from passtime.formats.tabular.columns import Own
 from passtime.formats.text import Text, decode
 from passtime.ingest import element_sets, index_archive
 from passtime.ingest.catalogues import Catalogues, last_arrival
 from passtime.ingest.downloads import satnogs_feed
 from passtime.ingest.element_sets import Wanted
-from passtime.ingest.inbox import Inbox, Version, is_pinned, read_version, station_folder
+from passtime.ingest.inbox import Inbox, Version, is_pinned
+from passtime.ingest.input_files import InputFile, InputFiles
 from passtime.ingest.inputs import Inputs
-from passtime.ingest.reading import add_sites, read_followed_orbits, read_measurements, read_orbits, read_stations
+from passtime.ingest.reading import (
+    read_inputs,
+    read_orbits,
+    read_stations,
+)
 from passtime.ingest.selection import Input, Selection
 from passtime.ingest.shared_orbits import SharedOrbits, unserved
 from passtime.measurements.clocks import most_ahead_s
@@ -35,12 +38,11 @@ from passtime.orbit.orbit_tables import OrbitFile
 from passtime.planning.choose_plan import NoOrbitError, usable_orbits
 from passtime.planning.windows import HISTORY_S, LOOK_BACK_S, ORBIT_HISTORY_S
 from passtime.store.lake import CONFIG_FILE, Lake
-from passtime.store.results import digest
 from passtime.store.stages import Runner, Source
 from passtime.timescale import DAY, HOUR, Instant
 from passtime.weather.records import IndexRecords
 
-UNANSWERED = "unanswered"  # marks a satellite whose new files no run has seen through yet
+UNANSWERED = "unanswered"  # a state file: the satellite has new files, and no run has yet finished with them
 
 
 def inbox_of(lake: Lake, name: str, settings: SatelliteConfig, columns: Own | None = None) -> Inbox:
@@ -49,6 +51,7 @@ def inbox_of(lake: Lake, name: str, settings: SatelliteConfig, columns: Own | No
 
 
 def with_new_files(lake: Lake) -> list[str]:
+    """The satellites that have files that no finished run has read."""
     config = load_config(lake)
     inboxes = {name: inbox_of(lake, name, settings, config.columns) for name, settings in config.satellites.items()}
     behind = unserved(lake, config)
@@ -67,21 +70,17 @@ def located(lake: Lake, satellite: str, name: str) -> str:
     return inside if lake.blobs.stat(inside) else name
 
 
-def archived(lake: Lake, path: str, role: str) -> Input:
-    """A file from outside the inbox, as it is now."""
+def _archive(lake: Lake, path: str, role: str) -> Input:
+    """Archive a file that the configuration names, as it is now."""
     try:
         return Input(path=path, role=role, format=role, sha256=lake.archive(lake.read_input(path)))
     except InputError as error:
         return Input(path=path, role=role, error=str(error))
 
 
-def is_correction(lake: Lake, satellite: str, pattern: str, path: str) -> bool:
+def is_followed(lake: Lake, satellite: str, pattern: str, path: str) -> bool:
+    """Whether `corrected_by` names this file, as one of the orbits by which the stations corrected their Doppler."""
     return fnmatch(path, pattern) or fnmatch(path.removeprefix(f"{lake.inbox(satellite)}/"), pattern)
-
-
-def corrections_among(lake: Lake, satellite: str, pattern: str, versions: Sequence[Version]) -> list[Version]:
-    """They must lie in the inbox, whose versions still tell what an overwritten file held for the earlier passes."""
-    return [v for v in versions if v.role == "orbit" and is_correction(lake, satellite, pattern, v.path)]
 
 
 def configuration_files(lake: Lake) -> tuple[Input, ...]:
@@ -89,7 +88,7 @@ def configuration_files(lake: Lake) -> tuple[Input, ...]:
     sha256 = lake.archive(lake.read_input(CONFIG_FILE))
     routes = dict.fromkeys(each.route for each in archived_config(lake, sha256).stations.values() if each.route)
     config = Input(path=CONFIG_FILE, role="configuration", format="TOML", sha256=sha256)
-    return config, *(archived(lake, route, "route") for route in routes)
+    return config, *(_archive(lake, route, "route") for route in routes)
 
 
 def select_shared(lake: Lake, as_of: Instant, satellites: Sequence[str], notices: Sequence[Notice]) -> Selection:
@@ -120,7 +119,7 @@ def indices_of(lake: Lake, indices_id: str) -> Source[IndexRecords]:
 
 
 def stations_of(run: Runner, lake: Lake, selection: Selection) -> Network:
-    """Those of the configuration."""
+    """The stations of the configuration, as it and their routes were when the run began."""
 
     def text(file: Input) -> Text:
         if file.error:
@@ -145,9 +144,9 @@ class Intake:
         lake = self.lake
         inbox = inbox_of(lake, self.satellite, self.settings, shared.config(lake).columns)
         manifest, listing = inbox.manifest(), inbox.listing()
-        if looks := inbox.second_looks(manifest):
+        if reexamined := inbox.reexamine(manifest):
             with lake.lock(self.satellite):
-                inbox.amend(looks)
+                inbox.amend(reexamined)
             manifest = inbox.manifest()
         arrivals = inbox.arrivals(manifest, listing)
         if arrivals:
@@ -162,71 +161,52 @@ class Intake:
     def select(
         self, run: Runner, shared: Selection, versions: Sequence[Version], back_s: float = 0.0
     ) -> tuple[Selection, Inputs]:
-        """The files that bear on a run, and on those of `back_s` before it. Older files are not opened."""
-        lake, settings, config = self.lake, self.settings, shared.config(self.lake)
+        """Choose and read the files that bear on a run. With `back_s`, they also serve runs up to so much earlier."""
+        lake, settings = self.lake, self.settings
         catalogued = SharedOrbits(lake, self.satellite, settings, shared, back_s)
         orbits, newest = self._orbit_versions(run, versions, shared.as_of, back_s)
         newest = max(newest, catalogued.newest)
-
-        as_of = shared.as_of + 1e-3
-        ahead_s = most_ahead_s(stations_of(run, lake, shared).stations.values())
-        behind_s = -min([0.0, *(station.clock_offset_s for station in config.stations.values())])
-        sessions = [each for each in versions if each.role == "session" and each.start_utc <= as_of + ahead_s]
-        last = max((each.end_utc for each in sessions if each.end_utc <= as_of), default=-np.inf)
-        since = max(newest - LOOK_BACK_S, last - HISTORY_S - 7 * DAY) - HOUR
-        if back_s:
-            since = min(since, shared.as_of - back_s - LOOK_BACK_S)
+        sessions, since = self._session_versions(run, shared, versions, newest, back_s)
         site_lists = {each.path: each for each in versions if each.role == "stations"}
-        chosen = {*orbits, *site_lists.values(), *(each for each in sessions if each.end_utc + behind_s >= since)}
+        chosen = {*orbits, *sessions, *site_lists.values()}
+        followed = self._followed_versions(versions, since)
 
         files = [*shared.files, *catalogued.inputs()]
         files += [_as_input(version) for version in versions if version in chosen or version.error]
         files += self._command_files()
+        files += [_as_input(version).but(role="correction") for version in followed]
         notices = [*shared.notices, *catalogued.notices(newest)]
         notices += skipped_files([version.error for version in versions if version.error])
-        if settings.satnogs:
-            notices += satnogs_feed.troubles(lake, config, self.satellite)
-        if settings.corrected_by:
-            followed = corrections_among(lake, self.satellite, settings.corrected_by, versions)
-            oldest = max((each.end_utc for each in followed if each.end_utc < since - DAY), default=-np.inf)
-            files += [_as_input(each).but(role="correction") for each in followed if each.end_utc >= oldest]
-            if not followed:
-                notices.append(
-                    catalogue.TUNING_ORBIT_IS_MISSING(
-                        corrected_by=settings.corrected_by, inbox=lake.inbox(self.satellite)
-                    )
-                )
+        notices += satnogs_feed.troubles(lake, shared.config(lake), self.satellite) if settings.satnogs else []
+        if settings.corrected_by and not followed:
+            inbox = lake.inbox(self.satellite)
+            notices.append(catalogue.TUNING_ORBIT_IS_MISSING(corrected_by=settings.corrected_by, inbox=inbox))
         selection = replace(shared, files=tuple(files), notices=tuple(dict.fromkeys(notices)))
         return selection, self.read(run, selection, catalogued)
 
     def read(self, run: Runner, selection: Selection, catalogued: SharedOrbits | None = None) -> Inputs:
         lake, columns = self.lake, selection.config(self.lake).columns
         catalogued = catalogued or SharedOrbits(lake, self.satellite, self.settings, selection)
-        orbit_files = catalogued.orbit_files(run)  # first, so that the satellite's own win a tie
-        orbit_files += [self._read_orbits(run, file) for file in selection.of_role("orbit")]
-        recordings = [
-            run(read_measurements, _contents(lake, file, columns), station_folder(file.path))
-            for file in selection.of_role("session")
-        ]
-        followed = [
-            run(read_followed_orbits, _contents(lake, file), self.settings.catalogue_number, self._names)
-            for file in selection.of_role("correction")
-        ]
-        network = stations_of(run, lake, selection)
-        site_lists = [_contents(lake, file) for file in selection.of_role("stations")]
-        if site_lists or any(satnogs.ARTIFACT in file.format for file in selection.files):
-            network = run(add_sites, network, site_lists, recordings, selection.as_of)
-        return Inputs(
-            satellite=self.satellite,
-            as_of=selection.as_of,
-            settings=self.settings,
-            indices=indices_of(lake, selection.indices),
-            network=network,
-            orbit_files=orbit_files,
-            recordings=recordings,
-            followed=followed,
-            notices=selection.notices,
+        shared_orbits = catalogued.orbit_files(run)
+        files = InputFiles(
+            orbits=[self._file(each) for each in selection.of_role("orbit")],
+            sessions=[self._file(each, columns) for each in selection.of_role("session")],
+            site_lists=[self._file(each) for each in selection.of_role("stations")],
+            followed=[self._file(each) for each in selection.of_role("correction")],
         )
+        inputs = read_inputs(
+            run,
+            files,
+            satellite=self.satellite,
+            number=self.settings.catalogue_number,
+            names=self._names,
+            settings=self.settings,
+            as_of=selection.as_of,
+            network=stations_of(run, lake, selection),
+            indices=indices_of(lake, selection.indices),
+        )
+        # The satellite's own orbits come last, so that they win a tie.
+        return replace(inputs, orbit_files=[*shared_orbits, *inputs.orbit_files], notices=selection.notices)
 
     @contextmanager
     def explaining_no_orbit(self, selection: Selection) -> Iterator[None]:
@@ -253,35 +233,58 @@ class Intake:
         lake, settings = self.lake, self.settings
         if not settings.commands:
             return []
-        files = [archived(lake, located(lake, self.satellite, settings.commands), "commands")]
+        files = [_archive(lake, located(lake, self.satellite, settings.commands), "commands")]
         if settings.commands_plan and lake.blobs.stat(path := located(lake, self.satellite, settings.commands_plan)):
-            files.append(archived(lake, path, "commands plan"))
+            files.append(_archive(lake, path, "commands plan"))
         return files
 
     def _orbit_versions(
         self, run: Runner, versions: Sequence[Version], as_of: Instant, back_s: float
     ) -> tuple[list[Version], Instant]:
-        """Those of the weeks up to the latest usable orbit, and its epoch."""
+        """The orbit files of the weeks up to the latest usable orbit, and that orbit's epoch."""
         pinned, newest, chosen = self.settings.orbit, -np.inf, list[Version]()
         files = [v for v in versions if v.role == "orbit" and (not pinned or is_pinned(self.lake, v.path, pinned))]
         for version in sorted((v for v in files if v.start_utc <= as_of + 1e-3), key=lambda v: -v.end_utc):
             if version.end_utc < newest - ORBIT_HISTORY_S - back_s:
                 break
             chosen.append(version)
-            read = [self._read_orbits(run, _as_input(v)) for v in files if v.path == version.path and v in chosen]
+            read = [self._read_orbits(run, v) for v in files if v.path == version.path and v in chosen]
             known, _ = usable_orbits(read, as_of, exports_too=bool(pinned))
             newest = max([newest, *(orbit.epoch for orbit in known.values())])
-        # With none known yet, the first to come gives the error its date.
+        # If every orbit is later than `as_of`, the earliest is read, so that the error can give its date.
         return chosen or sorted(files, key=lambda version: version.start_utc)[:1], newest
 
-    def _read_orbits(self, run: Runner, file: Input) -> OrbitFile:
-        return run(read_orbits, _contents(self.lake, file), self.settings.catalogue_number, self._names)
+    def _session_versions(
+        self, run: Runner, shared: Selection, versions: Sequence[Version], newest_epoch: Instant, back_s: float
+    ) -> tuple[list[Version], Instant]:
+        """The files of measurements that are recent enough to count, and the time from which they do.
+
+        A manifest's times are those of the stations' clocks, so both ends allow for the worst of them.
+        """
+        lake, as_of = self.lake, shared.as_of + 1e-3
+        ahead_s = most_ahead_s(stations_of(run, lake, shared).stations.values())
+        behind_s = -min([0.0, *(station.clock_offset_s for station in shared.config(lake).stations.values())])
+        begun = [each for each in versions if each.role == "session" and each.start_utc <= as_of + ahead_s]
+        last = max((each.end_utc for each in begun if each.end_utc <= as_of), default=-np.inf)
+        since = max(newest_epoch - LOOK_BACK_S, last - HISTORY_S - 7 * DAY) - HOUR
+        if back_s:
+            since = min(since, shared.as_of - back_s - LOOK_BACK_S)
+        return [each for each in begun if each.end_utc + behind_s >= since], since
+
+    def _followed_versions(self, versions: Sequence[Version], since: Instant) -> list[Version]:
+        """The orbits that the stations followed from `since` on. An overwritten file's versions serve older passes."""
+        if not (pattern := self.settings.corrected_by):
+            return []
+        named = [v for v in versions if v.role == "orbit" and is_followed(self.lake, self.satellite, pattern, v.path)]
+        oldest = max((each.end_utc for each in named if each.end_utc < since - DAY), default=-np.inf)
+        return [each for each in named if each.end_utc >= oldest]
+
+    def _read_orbits(self, run: Runner, version: Version) -> OrbitFile:
+        return run(read_orbits, self._file(version), self.settings.catalogue_number, self._names)
+
+    def _file(self, file: Input | Version, columns: Own | None = None) -> InputFile:
+        return InputFile.archived(self.lake, file.path, file.sha256, file.companion_sha256, columns)
 
 
 def _as_input(version: Version) -> Input:
     return Input(**{name: getattr(version, name) for name in Input.model_fields})
-
-
-def _contents(lake: Lake, file: Input, columns: Own | None = None) -> Source[detect.Contents]:
-    version = Version(path=file.path, sha256=file.sha256, companion_sha256=file.companion_sha256)
-    return Source(digest(*version.key, columns or {}), partial(read_version, lake, version, columns))

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import islice
@@ -12,7 +12,6 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from passtime.choices import Use
 from passtime.config.file import make_station, read_config
 from passtime.errors import InputError, PasstimeError, quote
 from passtime.formats import detect
@@ -23,13 +22,8 @@ from passtime.formats.measurements.doptrack import METADATA_SUFFIXES
 from passtime.formats.tabular import dataframe
 from passtime.formats.tabular.columns import Own
 from passtime.formats.text import Text, load, plain_spaces, plain_text, read_bytes
-from passtime.ingest.reading import remarks_in, stations_with_sites
-from passtime.measurements.attribution import at_stations, require_target, station_key
-from passtime.measurements.clocks import on_clock, without_misdated
-from passtime.measurements.measurement_tables import Recording
-from passtime.measurements.remarks import skipped, taken_as_one
-from passtime.measurements.tracks import AXES
-from passtime.messages.notices import Notice
+from passtime.ingest.input_files import InputFile, companions_among
+from passtime.measurements.attribution import station_key
 from passtime.orbit.forms import Orbit
 from passtime.orbit.station import Route, Station
 from passtime.timescale import Instant
@@ -54,7 +48,7 @@ def _source(given: object, keyword: str, columns: Own) -> Path | Text:
     raise PasstimeError(f"{keyword} should be a path, a file's text or a DataFrame, not {type(given).__name__}.")
 
 
-def _sources(given: Several, keyword: str, columns: Own) -> list[Path | Text]:
+def sources_of(given: Several, keyword: str, columns: Own) -> list[Path | Text]:
     if given is None:
         return []
     if isinstance(given, str | bytes | Mapping | pd.DataFrame | pd.Series) or not isinstance(given, Iterable):
@@ -62,22 +56,12 @@ def _sources(given: Several, keyword: str, columns: Own) -> list[Path | Text]:
     return [_source(each, f"{keyword}[{at}]", columns) for at, each in enumerate(given)]
 
 
-def _name(source: Path | Text) -> str:
-    return source.name if isinstance(source, Text) else str(source)
-
-
 def _inside(path: Path | Text) -> Sequence[Path | Text]:
-    """The oldest first, as in an inbox, so that a later correction wins."""
+    """The file itself, or those of a folder: the oldest first, as in an inbox, so that a later correction wins."""
     if isinstance(path, Text) or not path.is_dir():
         return [path]
     found = (p for p in path.rglob("*") if p.is_file() and not any(map(is_litter, p.relative_to(path).parts)))
     return sorted(found, key=lambda p: (p.stat().st_mtime_ns, p))
-
-
-def _read(path: Path | Text, companion: detect.Companion = lambda: None, columns: Own | None = None) -> detect.Contents:
-    if isinstance(path, Text):
-        return detect.read(path, companion, columns)
-    return detect.read_file(read_bytes(path, str(path)), str(path), companion, columns)
 
 
 def read_catalogue(given: Given | Sequence[str]) -> detect.Contents:
@@ -85,40 +69,48 @@ def read_catalogue(given: Given | Sequence[str]) -> detect.Contents:
     advice = "Give a TLE, OMM, OPM, OEM, SP3 or CPF."
     if isinstance(given, list | tuple) and all(isinstance(line, str) for line in given):
         given = "\n".join(line.rstrip() for line in given)
-    file = _source(given, "orbit", {})
+    file = InputFile.loose(_source(given, "orbit", {}))
     try:
-        contents = _read(file)
+        contents = file.value
     except detect.UnknownFormatError as error:
         if not error.begins:
             raise
         cause = f"this holds no orbit: it begins {quote(error.begins)}. {advice}"
         raise InputError(error.file, error.line, cause) from None
     if not contents.orbits:
-        raise InputError(_name(file), None, f"it holds {contents.format}, not an orbit. {advice}")
+        raise InputError(file.id, None, f"it holds {contents.format}, not an orbit. {advice}")
     return contents
 
 
-def orbits_of(contents: detect.Contents, satellite: str | int | None) -> list[Orbit]:
+def labels_of(contents: detect.Contents, satellite: str | int | None) -> tuple[int | None, list[str]]:
+    """The catalogue number and the names that `--satellite` stands for, in this file of orbits."""
     word = str(satellite or "").strip()
     is_name = not word.isdecimal() and any(orbit.name.casefold() == word.casefold() for orbit in contents.orbits)
-    return contents.orbits_of(None if is_name else catalogue_number(word), [word] if word else [])
+    return None if is_name else catalogue_number(word), [word] if word else []
+
+
+def orbits_of(contents: detect.Contents, satellite: str | int | None) -> list[Orbit]:
+    return contents.orbits_of(*labels_of(contents, satellite))
 
 
 def read_indices(files: Several) -> IndexRecords:
     """Where files give the same value, the last one wins."""
     parts = []
-    for path in (found for given in _sources(files, "indices", {}) for found in _inside(given)):
-        contents = _read(path) if isinstance(path, Text) else _read_once(read_bytes(path, str(path)), str(path))
+    for path in (found for given in sources_of(files, "indices", {}) for found in _inside(given)):
+        if isinstance(path, Text):
+            name, contents = path.name, detect.read(path)
+        else:
+            name, contents = str(path), _parse_indices(read_bytes(path, str(path)), str(path))
         if contents.indices is None:
-            raise InputError(_name(path), None, f"it holds {contents.format}, not F10.7 or Kp.")
+            raise InputError(name, None, f"it holds {contents.format}, not F10.7 or Kp.")
         parts.append(contents.indices)
     return IndexRecords.join(parts)
 
 
 @lru_cache(maxsize=4)
-def _read_once(content: bytes, name: str) -> detect.Contents:
-    """A program that asks for many forecasts names the same long history of indices each time."""
-    return detect.read_file(content, name, lambda: None, None)
+def _parse_indices(content: bytes, name: str) -> detect.Contents:
+    """Cached, since a program that asks for many forecasts names the same long history of indices each time."""
+    return detect.read_file(content, name)
 
 
 @dataclass(frozen=True)
@@ -126,25 +118,17 @@ class Ground:
     """What `--station` and `--stations` say."""
 
     stations: Mapping[str, Station]
-    lists: Sequence[detect.Contents] = ()  # of sites, which count once a measurement names them
+    lists: Sequence[InputFile] = ()  # of sites, which count once a measurement names them
     columns: Own = field(default_factory=dict)
     only: str | None = None  # the station that every measurement is from
     routes: Sequence[Text] = ()  # the files that were read, for their remarks
 
 
-@dataclass(frozen=True)
-class Evidence:
-    recordings: Sequence[Recording]
-    stations: Mapping[str, Station]
-    notices: Sequence[Notice]
-    end: Instant | None  # of the last measurement, in true time
-
-
 def read_ground(station: Place | None, listed: File | None, at: Instant, *, every_site: bool = False) -> Ground:
+    """With `every_site`, each site of a list is a station. Sites are placed where they stood at the time `at`."""
     ground = Ground({}) if listed is None else _station_file(Path(listed))
-    sites = [
-        replace(s, listed_as=s.name) for each in ground.lists for read in each.site_lists for s in read(at).stations
-    ]
+    lists = [place_sites(at) for file in ground.lists for place_sites in file.value.site_lists]
+    sites = [replace(site, listed_as=site.name) for each in lists for site in each.stations]
     if station is None:
         if listed is not None and not (ground.stations or ground.lists or ground.columns):
             raise InputError(
@@ -155,7 +139,8 @@ def read_ground(station: Place | None, listed: File | None, at: Instant, *, ever
     named = known.get(station_key(station)) if isinstance(station, str) else None
     route = None if named else _route_file(station, ground.columns)
     only = named or Station(
-        name=ONLY_STATION, route=detect.read_route(route, ground.columns) if route else _fixed(station)
+        name=ONLY_STATION,
+        route=detect.read_route(route, ground.columns) if route else Route.fixed(*coordinates(station)),
     )
     others = {name: replace(s, is_watched=False) for name, s in ground.stations.items()}  # one may be a transmitter
     return replace(
@@ -166,7 +151,7 @@ def read_ground(station: Place | None, listed: File | None, at: Instant, *, ever
 def _station_file(path: Path) -> Ground:
     text = load(path)
     if sites.SINEX_SIGNATURE.match(text.content) or sites.SITES_SIGNATURE.search(plain_spaces(text.content)):
-        return Ground({}, [detect.read(text)])
+        return Ground({}, [InputFile.loose(text)])
     config = read_config(text)
     routes = {name: load(path.parent / each.route) for name, each in config.stations.items() if each.route}
     stations = {
@@ -184,11 +169,8 @@ def _route_file(place: Place, columns: Own) -> Text | None:
     return None
 
 
-def _fixed(place: Place) -> Route:
-    return Route.fixed(*coordinates(place))
-
-
 def coordinates(place: Place, instead: str = ", or a route file") -> tuple[float, float, float]:
+    """Latitude, longitude and height. `instead` ends the error's sentence, with what else the option takes."""
     place = os.fspath(place) if isinstance(place, PathLike) else place
     try:
         words = (
@@ -206,85 +188,36 @@ def coordinates(place: Place, instead: str = ", or a route file") -> tuple[float
     return latitude, longitude, height
 
 
-def read_evidence(
-    files: Several, ground: Ground, *, use: Sequence[Use], orbit: Orbit, alias: str, sets_as_of: bool
-) -> Evidence:
-    """The measurements and their stations, with the sites that a list among the files, or a file itself, locates.
-
-    A row with a mistyped date is refused where the last row `sets_as_of`, and otherwise skipped as in a lake.
-    """
-    unknown = list[InputError]()
-    given = _sources(files, "sessions", ground.columns)
-    found = list(_session_files(given, ground.columns, unknown))
-    lists = [*(contents for _, contents in found if contents.site_lists), *ground.lists]
-    tracks = [track for _, contents in found for track in contents.tracks or ()]
-    for track in tracks:
-        require_target(track, orbit, [alias])
-    dated, misdated = without_misdated(tracks, orbit.epoch)
-    if misdated and (sets_as_of or not any(map(len, dated))):
-        raise misdated[0][1]
-    notices = skipped([*unknown, *(fault for _, fault in misdated)]) + remarks_in(ground.routes)
-    if ground.only:
-        notices += taken_as_one((track.station for track in tracks if not track.brings_its_station), ground.only)
-        dated = [t if t.brings_its_station or t.kind in AXES else replace(t, station=ground.only) for t in dated]
-    rest = iter(dated)
-    recordings = [
-        Recording(own, path.parent.name if isinstance(path, Path) else "")
-        for path, contents in found
-        if (own := [track for track in islice(rest, len(contents.tracks or ())) if len(track)])
-    ]
-
-    stations, faults = stations_with_sites(ground.stations, lists, recordings, orbit.epoch)
-    if faults:
-        raise faults[0]
-    if ground.only and not any(track.link.transmitter or track.brings_its_station for track in tracks):
-        stations = {ground.only: stations[ground.only]}
-    for track in tracks if not ground.stations and not ground.lists else ():
-        if track.place:
-            name = track.station or ONLY_STATION
-            stations.setdefault(name, Station(name=name, route=Route.fixed(*track.place)))
-    if lists and not stations and not recordings:
-        raise PasstimeError("The list has too many sites to forecast for all. Choose one with --station NUMBER.")
-    on_board = [track for track in dated if track.kind in AXES and len(track)]
-    if given and not lists and (not on_board or any(track.kind not in AXES for track in tracks)):
-        require_station(stations)
-    attributed = [at_stations(recording.tracks, stations, recording.folder) for recording in recordings]
-    placed = [on_clock(track, stations[track.station]) for own, _ in attributed for track in own]
-    if (strays := [stray for _, own in attributed for stray in own]) and not placed and not on_board:
-        raise strays[0]
-    placed += on_board
-    ends = [float(track.times.max()) for track in placed if not use or track.kind.use in use]
-    if placed and not ends:
-        raise PasstimeError(f"The sessions hold no measurements of {' or '.join(use)}.")
-    return Evidence(recordings, stations, notices, max(ends, default=None))
-
-
 def require_station(stations: Mapping[str, Station]) -> None:
     if not stations:
         raise PasstimeError("No station is given. Add --station LAT,LON,HEIGHT_M or --stations FILE.")
 
 
-def _session_files(
-    given: Sequence[Path | Text], columns: Own, unknown: list[InputError]
-) -> Iterator[tuple[Path | Text, detect.Contents]]:
-    """A file that was named must hold measurements or sites. In a folder, whatever else there is is passed over."""
+def session_files(given: Sequence[Path | Text], columns: Own) -> tuple[list[InputFile], list[InputError]]:
+    """The files that were given or lie in the folders given, and the errors of those in no known format.
+
+    A file that was named must hold measurements or sites. In a folder, whatever else there is is passed over.
+    """
     paths = [path for each in given for path in _inside(each)]
-    companions = {p.stem: p for p in paths if isinstance(p, Path) and p.suffix.lower() in METADATA_SUFFIXES}
+    companions = companions_among(str(path) for path in paths if isinstance(path, Path))
+    files, unknown = [], list[InputError]()
     for path in paths:
+        file = InputFile.loose(path, partial(_companion, path, companions), columns)
         try:
-            contents = _read(path, partial(_companion, path, companions), columns)
+            contents = file.value
         except detect.UnknownFormatError as error:
             if path in given:
                 raise
             unknown.append(error)
             continue
-        if contents.tracks is None and not contents.site_lists and path in given and path not in companions.values():
-            raise InputError(_name(path), None, f"it holds {contents.format}, not measurements or marks.")
-        yield path, contents
+        if contents.tracks is None and not contents.site_lists and path in given and file.id not in companions.values():
+            raise InputError(file.id, None, f"it holds {contents.format}, not measurements or marks.")
+        files.append(file)
+    return files, unknown
 
 
-def _companion(recording: Path | Text, given: dict[str, Path]) -> Text | None:
-    """The `.yml` of the same name: among the files given, or in a folder next to the recording."""
+def _companion(recording: Path | Text, given: Mapping[str, str]) -> Text | None:
+    """DopTrack's metadata of the same name: among the files given, or in a folder next to the recording."""
     if isinstance(recording, Text):
         return None
     folder = recording.absolute().parent

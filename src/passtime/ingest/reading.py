@@ -1,14 +1,21 @@
-"""The stages that turn a file's contents into orbits, measurements or stations, so that each file is parsed once."""
+"""The one way from files to the inputs of the method, for a lake and for loose files alike.
+
+Each file is read by a stage, so a lake parses it only once.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import ParamSpec, Protocol, TypeVar
 
 from passtime.config.file import make_station
-from passtime.config.settings import StationConfig
+from passtime.config.settings import SatelliteConfig, StationConfig
 from passtime.errors import InputError, PasstimeError
 from passtime.formats import detect
+from passtime.formats.contents import Contents
 from passtime.formats.tabular.columns import Own
 from passtime.formats.text import Text
 from passtime.identification.candidates import neighbours
+from passtime.ingest.input_files import InputFile, InputFiles
+from passtime.ingest.inputs import Inputs
 from passtime.measurements.measurement_tables import RECORDING, Recording
 from passtime.measurements.network import NETWORK, Network
 from passtime.measurements.remarks import remarks_at, skipped
@@ -18,22 +25,68 @@ from passtime.messages.notices import Notice
 from passtime.orbit.forms import Elements, Orbit
 from passtime.orbit.orbit_tables import FOLLOWED_ORBITS, ORBIT_FILE, OrbitFile
 from passtime.orbit.station import Station
-from passtime.store.stages import Source, stage
+from passtime.store.stages import Source, Stage, stage
 from passtime.timescale import DAY, Instant
+from passtime.weather.records import IndexRecords
 
-_SURVEY_S = 30 * DAY  # plates move by millimetres in it, and a site that stays put keeps its fits
-_A_LAUNCH = 300
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# Sites are placed at times rounded to this. Plates move by millimetres in it, and a site that stays put keeps its fits.
+_SITE_EPOCH_STEP_S = 30 * DAY
+_MOST_OBJECTS_OF_A_LAUNCH = 300
+
+
+class CallStage(Protocol):
+    """All that reading needs of a runner."""
+
+    def __call__(self, stage: Stage[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T: ...
+
+
+def read_inputs(
+    run: CallStage,
+    files: InputFiles,
+    *,
+    satellite: str,
+    number: int | None,
+    names: Sequence[str],
+    settings: SatelliteConfig,
+    as_of: Instant,
+    network: Network,
+    indices: Source[IndexRecords],
+    strict: bool = False,
+) -> Inputs:
+    """`number` and `names` pick the satellite's orbits from a file of many objects.
+
+    The sites that the measurements name join the `network`. A faulty one gives a notice or, if `strict`, an error.
+    """
+    orbit_files = [run(read_orbits, file, number, names) for file in files.orbits]
+    recordings = [run(read_measurements, file) for file in files.sessions]
+    followed = [run(read_followed_orbits, file, number, names) for file in files.followed]
+    if files.site_lists or any(track.brings_its_station for each in recordings for track in each.tracks):
+        network = run(add_sites, network, files.site_lists, recordings, as_of, strict=strict)
+    return Inputs(
+        satellite=satellite,
+        as_of=as_of,
+        settings=settings,
+        indices=indices,
+        network=network,
+        orbit_files=orbit_files,
+        recordings=recordings,
+        followed=followed,
+    )
 
 
 @stage(ORBIT_FILE)
-def read_orbits(file: Source[detect.Contents], number: int | None, names: Sequence[str]) -> OrbitFile:
+def read_orbits(file: InputFile, number: int | None, names: Sequence[str]) -> OrbitFile:
     contents = file.value
     try:
         own = contents.orbits_of(number, names)
     except InputError as error:
         # With no orbit of the satellite to go by, a launch's worth of sets may all be neighbours.
         others = [each for each in contents.orbits if isinstance(each, Elements)]
-        return OrbitFile([], [catalogue.FILE_SKIPPED(error=str(error))], others if len(others) <= _A_LAUNCH else [])
+        is_one_launch = len(others) <= _MOST_OBJECTS_OF_A_LAUNCH
+        return OrbitFile([], [catalogue.FILE_SKIPPED(error=str(error))], others if is_one_launch else [])
     return OrbitFile(own, neighbours=neighbours(own, contents.orbits))
 
 
@@ -48,14 +101,14 @@ def gather_neighbours(orbits: Source[Sequence[Orbit]]) -> OrbitFile:
     return OrbitFile([], neighbours=orbits.value)
 
 
-def followed_orbits(contents: detect.Contents, number: int | None, names: Sequence[str]) -> list[Orbit]:
-    """A station may have followed another object's orbit, as after a launch, so a file of one is taken as it is."""
-    is_one = len({orbit.catalogue_number or orbit.name for orbit in contents.orbits}) == 1
-    return list(contents.orbits) if is_one else contents.orbits_of(number, names)
+def followed_orbits(contents: Contents, number: int | None, names: Sequence[str]) -> list[Orbit]:
+    """A station may have followed another object's orbit, as after a launch, so a lone object is always taken."""
+    is_lone = len({orbit.catalogue_number or orbit.name for orbit in contents.orbits}) == 1
+    return list(contents.orbits) if is_lone else contents.orbits_of(number, names)
 
 
 @stage(FOLLOWED_ORBITS)
-def read_followed_orbits(file: Source[detect.Contents], number: int | None, names: Sequence[str]) -> OrbitFile:
+def read_followed_orbits(file: InputFile, number: int | None, names: Sequence[str]) -> OrbitFile:
     try:
         return OrbitFile(followed_orbits(file.value, number, names))
     except InputError:
@@ -63,8 +116,8 @@ def read_followed_orbits(file: Source[detect.Contents], number: int | None, name
 
 
 @stage(RECORDING)
-def read_measurements(file: Source[detect.Contents], folder: str) -> Recording:
-    return Recording(file.value.tracks or (), folder)
+def read_measurements(file: InputFile) -> Recording:
+    return Recording(file.value.tracks or (), file.folder)
 
 
 @stage(NETWORK)
@@ -85,18 +138,23 @@ def read_stations(stations: Mapping[str, StationConfig], routes: Mapping[str, So
 
 @stage(NETWORK)
 def add_sites(
-    network: Network, lists: Sequence[Source[detect.Contents]], recordings: Sequence[Recording], at: Instant
+    network: Network, lists: Sequence[InputFile], recordings: Sequence[Recording], at: Instant, *, strict: bool
 ) -> Network:
     stations, faults = stations_with_sites(network.stations, [each.value for each in lists], recordings, at)
+    if strict and faults:
+        raise faults[0]
     return Network(stations, [*network.notices, *skipped(faults)])
 
 
 def stations_with_sites(
-    own: Mapping[str, Station], lists: Sequence[detect.Contents], recordings: Sequence[Recording], at: Instant
+    own: Mapping[str, Station], lists: Sequence[Contents], recordings: Sequence[Recording], at: Instant
 ) -> tuple[dict[str, Station], list[InputError]]:
-    """The sites stand where they did at the latest file's start, or with no measurements at `at`."""
+    """The user's stations with the sites that the measurements name, and the faults of those that cannot be used.
+
+    A site is placed where it stood when the latest track began. With no measurements, `at` gives the time.
+    """
     tracks = [track for recording in recordings for track in recording.tracks]
-    at = max((float(track.times.min()) for track in tracks), default=at) // _SURVEY_S * _SURVEY_S
+    at = max((float(track.times.min()) for track in tracks), default=at) // _SITE_EPOCH_STEP_S * _SITE_EPOCH_STEP_S
     receivers = {track.station or recording.folder for recording in recordings for track in recording.tracks}
     sites = [read(at) for contents in lists for read in contents.site_lists]
     stations, faults = with_sites(own, sites, receivers, {track.link.transmitter for track in tracks})

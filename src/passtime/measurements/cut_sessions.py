@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, islice
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from passtime.choices import Use
-from passtime.errors import InputError
-from passtime.measurements.attribution import at_stations, require_target, station_key, station_names
-from passtime.measurements.clocks import most_ahead_s, without_misdated
+from passtime.measurements.assignment import assign
+from passtime.measurements.attribution import station_key, station_names
+from passtime.measurements.clocks import most_ahead_s
 from passtime.measurements.measurement_tables import CUT, Channel, Cut, Recording
 from passtime.measurements.network import Network
 from passtime.measurements.remarks import remarks_on, skipped, taken_as_one
@@ -52,7 +52,7 @@ def _session_identity(session: AnySession) -> object:
 def cut_sessions(
     run: Runner, recordings: Sequence[Recording], network: Network, orbit: Orbit, wanted: SessionFilter, as_of: Instant
 ) -> Sessions:
-    """Those known at `as_of`. The recordings come in order of arrival."""
+    """The sessions that were over by `as_of`. The recordings come in order of arrival."""
     cut = run(assign_measurements, recordings, network, orbit, wanted, as_of)
     return Sessions(_joined(cut, recordings, network), cut.notices)
 
@@ -61,35 +61,28 @@ def cut_sessions(
 def assign_measurements(
     recordings: Sequence[Recording], network: Network, orbit: Orbit, wanted: SessionFilter, as_of: Instant
 ) -> Cut:
+    """Say which rows make up each session, once superseded and faulty rows have been left out."""
     if recordings and not any(track.kind in AXES for each in recordings for track in each.tracks):
         network.require_station()
     horizon = as_of + 1e-3 + most_ahead_s(network.stations.values())
-    begun = [
-        [t for t in left if t.times.min() <= horizon and (not wanted.use or t.kind.use in wanted.use)]
-        for left in standing(_numbered(recordings))
-    ]
-    dated, misdated = without_misdated([track for tracks in begun for track in tracks], orbit.epoch)
+    begun = []
+    for recording, left in zip(recordings, standing(_numbered(recordings)), strict=True):
+        tracks = [t for t in left if t.times.min() <= horizon and (not wanted.use or t.kind.use in wanted.use)]
+        begun.append(replace(recording, tracks=tracks))
+    found = assign(begun, network.stations, orbit, wanted.catalogue_number, wanted.names)
+
     # What was amiss in an older version of a file may have been mended since.
-    newest = {track.file: index for index, tracks in enumerate(begun) for track in tracks}
-    current = [track for index, tracks in enumerate(begun) for track in tracks if newest[track.file] == index]
-    faults = [fault for track, fault in misdated if track in current]
+    newest = {track.file: recording for recording in begun for track in recording.tracks}
+    current = [track for recording in begun for track in recording.tracks if newest[track.file] is recording]
+    faults = [fault for track, fault in found.misdated if track in current] + found.of_other_objects + found.unplaced
 
-    placed, on_board, rest = list[tuple[str, Track]](), list[Track](), iter(dated)
-    for recording, left in zip(recordings, begun, strict=True):
-        tracks = [track for track in islice(rest, len(left)) if len(track)]
-        try:
-            require_own(tracks, orbit, wanted.catalogue_number, wanted.names)
-        except InputError as error:
-            faults.append(error)
-            continue
-        on_board += [track for track in tracks if track.kind in AXES]
-        name_in_file = {_first_serial(track): track.station for track in tracks}
-        found, unplaced = at_stations(tracks, network.stations, recording.folder or None)
-        placed += [(name_in_file[_first_serial(track)], track) for track in found]
-        faults += unplaced
-
+    name_in_file = {_first_serial(track): track.station for each in found.recordings for track in each.tracks}
+    placed = [(name_in_file[_first_serial(track)], track) for track in found.placed]
     tracks, notices = at_one_station(placed)
-    sessions: list[AnySession] = [*split_sessions(tracks, network.stations, as_of), *split_stretches(on_board, as_of)]
+    sessions: list[AnySession] = [
+        *split_sessions(tracks, network.stations, as_of),
+        *split_stretches(found.on_board, as_of),
+    ]
     sessions.sort(key=lambda session: session.end)
     if not wanted.however_old:
         oldest = oldest_useful(orbit.epoch, max((session.end for session in sessions), default=orbit.epoch))
@@ -97,12 +90,6 @@ def assign_measurements(
     since = min((session.start for session in sessions), default=np.inf) - DAY
     notices += remarks_on(track for track in current if track.times.max() >= since)
     return Cut(_channels(sessions), [*skipped(faults), *notices, *_guessed_stations(placed, network)])
-
-
-def require_own(tracks: Sequence[Track], orbit: Orbit, number: int | None, names: Sequence[str]) -> None:
-    numbered = replace(orbit, catalogue_number=number or orbit.catalogue_number)
-    for track in {track.target: track for track in tracks}.values():
-        require_target(track, numbered, names)
 
 
 def _channels(sessions: Sequence[AnySession]) -> list[Channel]:
@@ -114,7 +101,7 @@ def _channels(sessions: Sequence[AnySession]) -> list[Channel]:
 
 
 def _guessed_stations(placed: Sequence[tuple[str, Track]], network: Network) -> list[Notice]:
-    """`placed` pairs each track with the name that its file gave the station."""
+    """Warn where several unknown names were all taken to mean one station. Each track comes with such a name."""
     known, notices = station_names(network.stations), []
     unknown = [(named, track) for named, track in placed if not track.place and station_key(named) not in known]
     for name in network.stations:

@@ -15,16 +15,20 @@ _MOST_CAUSES = 4
 
 
 def skipped(faults: Iterable[InputError]) -> list[Notice]:
-    return _few(catalogue.FILE_SKIPPED, [{"error": text, "more_files": more} for text, more in _by_cause(faults)])
+    """One notice for each cause, however many files have it."""
+    return _first_few(catalogue.FILE_SKIPPED, [{"error": text, "more_files": more} for text, more in _by_cause(faults)])
 
 
 def skipped_files(errors: Sequence[str]) -> list[Notice]:
-    return _few(catalogue.FILE_SKIPPED, [{"error": error} for error in errors])
+    """One notice for each error that a manifest holds."""
+    return _first_few(catalogue.FILE_SKIPPED, [{"error": error} for error in errors])
 
 
 def remarks_at(remarks: Iterable[InputError]) -> list[Notice]:
     """What the readers repaired or left out."""
-    return _few(catalogue.FILE_REMARK, [{"remark": text, "more_files": more} for text, more in _by_cause(remarks)])
+    return _first_few(
+        catalogue.FILE_REMARK, [{"remark": text, "more_files": more} for text, more in _by_cause(remarks)]
+    )
 
 
 def remarks_on(tracks: Iterable[Track]) -> list[Notice]:
@@ -32,7 +36,7 @@ def remarks_on(tracks: Iterable[Track]) -> list[Notice]:
 
 
 def taken_as_one(names: Iterable[str], station: str) -> list[Notice]:
-    """For files that name different stations, none of them known."""
+    """Warn if files name several unknown stations, all of which were taken to be this one."""
     distinct = sorted({station_key(name): name for name in names if name}.values())
     if len(distinct) < 2:
         return []
@@ -47,8 +51,8 @@ def _by_cause(faults: Iterable[InputError]) -> list[tuple[str, int]]:
     return [(str(next(iter(files.values()))), len(files) - 1) for files in by_cause.values()]
 
 
-def _few(entry: Entry, values: Sequence[dict[str, Any]]) -> list[Notice]:
-    """The last one that is shown says how many are not."""
+def _first_few(entry: Entry, values: Sequence[dict[str, Any]]) -> list[Notice]:
+    """Notices for the first few values only. The last of them says how many more there are."""
     shown = list(values[:_MOST_CAUSES])
     if len(values) > _MOST_CAUSES:
         shown[-1] = shown[-1] | {"hidden": len(values) - _MOST_CAUSES}

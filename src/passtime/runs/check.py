@@ -1,32 +1,31 @@
-"""Everything that is wrong with a lake, at once. Checking changes nothing."""
+"""Everything that is wrong with a lake, at once.
 
-from collections.abc import Iterable, Iterator
+Checking changes nothing: files are taken in as a run would take them, but into an overlay in memory.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from pathlib import PurePosixPath
+from dataclasses import replace
 from typing import Literal, NamedTuple
 from urllib.parse import unquote
 
 from passtime.config.file import ConfigError
-from passtime.config.settings import Config
+from passtime.config.settings import Config, SatelliteConfig
 from passtime.config.stored import load_config
 from passtime.errors import PasstimeError, quote, suggest
-from passtime.formats import detect
 from passtime.formats.archives import is_litter
-from passtime.formats.text import Text, decode
+from passtime.formats.text import decode
 from passtime.ingest import index_archive, intake
 from passtime.ingest.catalogues import Catalogues
 from passtime.ingest.downloads import attempts, orbit_downloads
 from passtime.ingest.element_sets import Index, Wanted, stored
-from passtime.ingest.inbox import Inbox, companions_among, is_pinned, station_folder
+from passtime.ingest.inbox import Inbox, is_pinned
 from passtime.ingest.ingest_tables import DOWNLOADS
+from passtime.ingest.input_files import InputFile
 from passtime.ingest.intake import configuration_files, stations_of
-from passtime.ingest.reading import stations_with_sites
+from passtime.ingest.reading import read_measurements, stations_with_sites
 from passtime.ingest.selection import Selection
-from passtime.measurements.attribution import at_stations
-from passtime.measurements.clocks import without_misdated
-from passtime.measurements.cut_sessions import require_own
-from passtime.measurements.measurement_tables import Recording
+from passtime.measurements.assignment import assign
 from passtime.measurements.network import Network
 from passtime.measurements.remarks import remarks_on
 from passtime.messages import catalogue
@@ -53,6 +52,7 @@ class Problem(NamedTuple):
 class _Findings(list[Problem]):
     @contextmanager
     def noting(self) -> Iterator[None]:
+        """Note a user's error that is raised within, and go on."""
         try:
             yield
         except PasstimeError as error:
@@ -80,7 +80,7 @@ def check(lake: Lake) -> list[Problem]:
 
     _check_files(Inbox(lake, None), found)
     catalogues = _check_files(Catalogues.of(lake, config) if config else Catalogues(lake), found)
-    shared = {path: Index(contents) for path, contents in catalogues.items()}
+    shared = {path: Index(file.value) for path, file in catalogues.items()}
     if config:
         _check_downloads(lake, config, found)
     network = _check_stations(lake, found) if config else None
@@ -97,21 +97,16 @@ def check(lake: Lake) -> list[Problem]:
     return list(dict.fromkeys(found))
 
 
-def _text(lake: Lake, path: str) -> Text:
-    return decode(lake.read_input(path), printable(path))
+def _overlay(lake: Lake) -> Lake:
+    return Lake(Memory(under=lake.blobs))
 
 
-def _check_files(inbox: Inbox, found: _Findings) -> dict[str, detect.Contents]:
-    lake, listing, readable = inbox.lake, inbox.listing(), {}
-    companions = companions_among(listing)
-    for path in listing:
-        with found.noting():
-            companion = companions.get(PurePosixPath(path).stem)
-            metadata = partial(_text, lake, companion) if companion else lambda: None
-            contents = detect.read_file(lake.read_input(path), printable(path), metadata, inbox.columns)
-            inbox.role_of(contents, printable(path))
-            readable[path] = contents
-    return readable
+def _check_files(inbox: Inbox, found: _Findings) -> dict[str, InputFile]:
+    """Take in every file that is there now, however old, and return the readable ones by path."""
+    inbox = replace(inbox, lake=_overlay(inbox.lake))
+    versions = inbox.arrivals([], inbox.listing())
+    found.errors(version.error for version in versions if version.error)
+    return {version.path: inbox.file(version) for version in versions if not version.error}
 
 
 def _check_downloads(lake: Lake, config: Config, found: _Findings) -> None:
@@ -121,12 +116,12 @@ def _check_downloads(lake: Lake, config: Config, found: _Findings) -> None:
         if stop := attempts.stop(feed, log):
             found.errors([stop])
         elif trouble := attempts.trouble(feed, log):
-            found.warn(trouble)
+            found.warn(str(trouble))
 
 
 def _check_stations(lake: Lake, found: _Findings) -> Network | None:
     with found.noting():
-        overlay = Lake(Memory(under=lake.blobs))
+        overlay = _overlay(lake)
         network = stations_of(
             MemoryRunner(), overlay, Selection(as_of=now(), files=configuration_files(overlay), indices="")
         )
@@ -138,69 +133,103 @@ def _check_stations(lake: Lake, found: _Findings) -> Network | None:
 def _check_satellite(
     lake: Lake, name: str, config: Config, network: Network, shared: dict[str, Index], found: _Findings
 ) -> None:
-    settings, orbits = config.satellites[name], dict[str, list[Orbit]]()
-    inbox, names = intake.inbox_of(lake, name, settings, config.columns), (name, *settings.aliases)
+    settings = config.satellites[name]
+    inbox = intake.inbox_of(lake, name, settings, config.columns)
     files = _check_files(inbox, found)
-    for path, contents in files.items():
-        if contents.orbits:
-            with found.noting():
-                own = contents.orbits_of(settings.catalogue_number, names)
-                max(own, key=lambda orbit: orbit.epoch).require_low()
-                orbits[path] = own
-    wanted = Wanted.of(name, settings)
+    orbits = _check_orbits(inbox, name, settings, files, shared, found)
+    _check_orbit_settings(inbox, name, config, orbits, shared, found)
+    _check_measurements(name, settings, list(files.values()), network, orbits, found)
+    if settings.commands:
+        path = intake.located(lake, name, settings.commands)
+        with found.noting():
+            CommandList(decode(lake.read_input(path), printable(path)))
+    if failure := status_of(lake, name).failure:
+        found.warn(f"{name}: {failure}")
+
+
+def _check_orbits(
+    inbox: Inbox,
+    name: str,
+    settings: SatelliteConfig,
+    files: dict[str, InputFile],
+    shared: dict[str, Index],
+    found: _Findings,
+) -> dict[str, Orbit]:
+    """Returns the satellite's latest orbit in each of its own files and the catalogues, if that is usable."""
+    latest: dict[str, Orbit] = {}
+
+    def take(path: str, orbits: Sequence[Orbit]) -> None:
+        if orbits:
+            orbit = max(orbits, key=lambda each: each.epoch)
+            orbit.require_low()
+            latest[path] = orbit
+
+    for path, file in files.items():
+        with found.noting():
+            if file.value.orbits:
+                take(path, file.value.orbits_of(settings.catalogue_number, (name, *settings.aliases)))
     for path, index in shared.items():
         with found.noting():
-            if not inbox.is_ignored(path) and (own := index.orbits_of(wanted)):
-                max(own, key=lambda orbit: orbit.epoch).require_low()
-                orbits[path] = own
+            if not inbox.is_ignored(path):
+                take(path, index.orbits_of(Wanted.of(name, settings)))
+    return latest
+
+
+def _check_orbit_settings(
+    inbox: Inbox, name: str, config: Config, orbits: dict[str, Orbit], shared: dict[str, Index], found: _Findings
+) -> None:
+    """A run would find an orbit, and the files that `orbit` and `corrected_by` name. Archived files count too."""
+    lake, settings = inbox.lake, config.satellites[name]
+    wanted, pinned, followed = Wanted.of(name, settings), settings.orbit, settings.corrected_by
     paths = [*orbits, *(v.path for v in inbox.in_use(sound_manifest(inbox)) if v.role == "orbit")]
     own_paths = [path for path in paths if path not in shared]
     paths += [path for path in {row["path"] for row in stored(lake, name, wanted).rows} if not inbox.is_ignored(path)]
-    is_fed = config.orbits.source != "none" and not settings.orbit
-    if is_fed and not wanted.number:
+    is_downloaded = config.orbits.source != "none" and not pinned
+    if is_downloaded and not wanted.number:
         found.warn(f"{name}: {catalogue.ORBIT_DOWNLOAD_NEEDS_A_NUMBER().text}")
-    if not (is_fed and wanted.number) and not any(
-        not settings.orbit or is_pinned(lake, path, settings.orbit) for path in paths
-    ):
-        missing = f"the pinned orbit {quote(settings.orbit)} is not" if settings.orbit else "there is no usable orbit"
-        found.errors(
-            [f"{name}: {missing} in {inbox.folder}." + f" {wanted.absence}" * bool(shared and not settings.orbit)]
-        )
-    if (pattern := settings.corrected_by) and not any(intake.is_correction(lake, name, pattern, p) for p in own_paths):
-        found.errors([f"{name}: {catalogue.TUNING_ORBIT_IS_MISSING(corrected_by=pattern, inbox=inbox.folder).text}"])
+    if pinned:
+        if not any(is_pinned(lake, path, pinned) for path in paths):
+            found.errors([f"{name}: the pinned orbit {quote(pinned)} is not in {inbox.folder}."])
+    elif not paths and not (is_downloaded and wanted.number):
+        of_catalogues = f" {wanted.absence}" if shared else ""
+        found.errors([f"{name}: there is no usable orbit in {inbox.folder}.{of_catalogues}"])
+    if followed and not any(intake.is_followed(lake, name, followed, path) for path in own_paths):
+        found.errors([f"{name}: {catalogue.TUNING_ORBIT_IS_MISSING(corrected_by=followed, inbox=inbox.folder).text}"])
 
-    recordings = [Recording(contents.tracks or (), station_folder(path)) for path, contents in files.items()]
-    stations, faults = stations_with_sites(network.stations, list(files.values()), recordings, now())
+
+def _check_measurements(
+    name: str,
+    settings: SatelliteConfig,
+    files: Sequence[InputFile],
+    network: Network,
+    orbits: dict[str, Orbit],
+    found: _Findings,
+) -> None:
+    recordings = [read_measurements.function(file) for file in files]
+    stations, faults = stations_with_sites(network.stations, [file.value for file in files], recordings, now())
     found.errors(faults)
     if not stations:
         found.errors(["passtime.toml names no usable station."])
-    latest = max((orbit for own in orbits.values() for orbit in own), key=lambda orbit: orbit.epoch, default=None)
-    tracks = [track for recording in recordings for track in recording.tracks]
-    found.errors(fault for _, fault in (without_misdated(tracks, latest.epoch)[1] if latest else ()))
-    for notice in remarks_on(tracks):
+    latest = max(orbits.values(), key=lambda orbit: orbit.epoch, default=None)
+    assignment = assign(recordings, stations, latest, settings.catalogue_number, (name, *settings.aliases))
+    found.errors(fault for _, fault in assignment.misdated)
+    for notice in remarks_on(track for recording in recordings for track in recording.tracks):
         found.warn(notice.text)
-    for path, contents in files.items() if stations else ():
-        with found.noting():
-            if latest:
-                require_own(contents.tracks or (), latest, settings.catalogue_number, names)
-            found.errors(at_stations(contents.tracks or (), stations, station_folder(path) or None)[1])
-    if settings.commands:
-        with found.noting():
-            CommandList(_text(lake, intake.located(lake, name, settings.commands)))
-    if failure := status_of(lake, name).failure:
-        found.warn(f"{name}: {failure}")
+    if stations:
+        found.errors([*assignment.of_other_objects, *assignment.unplaced])
 
 
 def _check_storage(lake: Lake, names: list[str], found: _Findings) -> None:
     survey = Survey(lake)
     broken = list(dict.fromkeys([*survey.of_shared(), *(key for name in names for key in survey.of_satellite(name))]))
     found.errors(f"{key}: it is missing or damaged. Run `passtime rebuild`." for key in broken[:_MOST_DAMAGED])
-    found.errors([f"So are {len(broken) - _MOST_DAMAGED} more files."] * (len(broken) > _MOST_DAMAGED))
+    if len(broken) > _MOST_DAMAGED:
+        found.errors([f"So are {len(broken) - _MOST_DAMAGED} more files."])
     for inbox in (Catalogues(lake), *(Inbox(lake, name) for name in (None, *names))):
-        name = inbox.satellite
         for version in sound_manifest(inbox):
             for digest in filter(None, version.content):
                 with found.noting():
                     lake.archived(digest, version.path)
-        for run in publishing.cut_short(lake, name) if name else ():
+    for name in names:
+        for run in publishing.cut_short(lake, name):
             found.warn(f"{name}: the run {run.run_id} is committed but not published. The next run will finish it.")
