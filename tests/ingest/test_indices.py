@@ -99,6 +99,15 @@ def test_resuming_keeps_the_three_hours_and_allows_one_attempt(lake):
             assert (len(seen), "are stopped" in warning) == (2, True)
 
 
+def test_a_failure_keeps_its_cause_while_the_time_of_the_next_attempt_moves(lake):
+    with lakes.web({"/sw": b"<html>Down for maintenance</html>"}) as (url, _):
+        (first,) = index_archive.update(lake, celestrak(f"{url}/sw"), offline=False)
+        let_pass(lake, HOUR)
+        (second,) = index_archive.update(lake, celestrak(f"{url}/sw"), offline=False)
+    assert first.text != second.text
+    assert first.values["cause"] == second.values["cause"]
+
+
 def test_a_refusal_stops_no_other_provider(lake):
     with lakes.web({"/sw": 403}) as (strict, _), lakes.web({"/45": 503}) as (other, seen):
         for _ in range(2):

@@ -1,25 +1,25 @@
 """The lake's F10.7 and Kp: every revision that a download or an inbox file brought, with its time.
 
-Arrivals are only ever added, each later than the last. So "all that had arrived by then" names a set of values for
-good, and that is what the id of the indices says.
+Arrivals are only ever added, each later than the last. So the values that had arrived by a given time never change,
+and a run's record names them by one id.
 """
 
 import logging
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
 from passtime.config.settings import IndicesConfig
-from passtime.errors import InputError
+from passtime.errors import InputError, PasstimeError
 from passtime.formats import detect
+from passtime.formats.indices import swpc
 from passtime.formats.text import decode
-from passtime.formats.times import parse_time
-from passtime.ingest.downloads import attempts as downloads
-from passtime.ingest.downloads.feeds import Feed, feeds
+from passtime.ingest.downloads import attempts
+from passtime.ingest.downloads.feeds import Feed, Trouble, feeds
 from passtime.ingest.downloads.web import Client
 from passtime.ingest.inbox import Inbox
 from passtime.ingest.ingest_tables import INDICES
@@ -34,8 +34,8 @@ from passtime.weather.records import NO_RECORDS, IndexRecords
 
 ALL = "all"
 NONE = "none"
-_FOLDED = "passtime.indices"  # the table's note of what it holds
-_FOLDED_AT_ONCE = 50
+_ID_NOTE = "passtime.indices"  # the key under which the table notes the id of what it holds
+_ARRIVALS_AT_ONCE = 50
 log = logging.getLogger(__name__)
 
 
@@ -55,24 +55,29 @@ def update(lake: Lake, config: IndicesConfig, *, offline: bool) -> list[Notice]:
     """Download what is due and take in the inbox. Whatever fails, the stored indices stay in use."""
     wanted = [] if offline else feeds_of(config)
     for feed in wanted:
-        if not (claimed := downloads.claim(lake, feed)):
+        if not (begun := attempts.begin(lake, feed)):
             continue
-        done = downloads.fetch(lake, claimed, partial(_download, feed))
+        try:
+            outcome = begun.succeeded(lake.archive(_download(feed)))
+        except PasstimeError as error:
+            outcome = begun.failed(error)
         with lake.lock(None):
-            downloads.settle(lake, claimed, replace(done, attempted_utc=whole_ms(max(now(), _latest(lake) + 1e-3))))
+            arrived_utc = whole_ms(max(now(), _last_arrival(lake) + 1e-3))
+            attempts.finish(lake, begun, replace(outcome, attempted_utc=arrived_utc))
     inbox = Inbox(lake, None)
     listing = inbox.listing()
     new = inbox.arrivals(inbox.manifest(), listing)
     with lake.lock(None):
-        manifest = inbox.enter(new, listing, after=_latest(lake))
+        manifest = inbox.enter(new, listing, after=_last_arrival(lake))
     records = consolidate(lake)
 
     notices = [catalogue.FILE_SKIPPED(error=version.error) for version in manifest if version.error]
-    attempts = downloads.attempts(lake)
-    troubles = {downloads.trouble(feed, attempts): feed for feed in reversed(wanted)}
-    for trouble, feed in reversed(troubles.items()):
-        if trouble:
-            notices.append(_failed_download(feed, trouble, records))
+    history = attempts.attempts(lake)
+    troubles: dict[Trouble, Feed] = {}  # one refusal may stop several feeds, and is told of once
+    for feed in wanted:
+        if trouble := attempts.trouble(feed, history):
+            troubles.setdefault(trouble, feed)
+    notices += [_failed_download(feed, trouble, records) for trouble, feed in troubles.items()]
     return notices
 
 
@@ -85,25 +90,30 @@ def _download(feed: Feed) -> bytes:
 
 
 def about_forecasts(lake: Lake, config: IndicesConfig, as_of: Instant) -> list[Notice]:
-    """The store keeps old forecasts for good. They are worth a warning only while the lake has a source of them."""
+    """Warn of stale forecasts. Old ones are kept for good, so this is done only while the lake has a source."""
     if config.forecast == "none":
         inbox = Inbox(lake, None)
         present = set(map(printable, inbox.listing()))
-        if not any(file.format == "NOAA indices" and file.path in present for file in inbox.manifest()):
+        if not any(file.format == swpc.FORMAT and file.path in present for file in inbox.manifest()):
             return []
     return stale_forecasts(consolidate(lake), as_of)
 
 
 def arrivals(lake: Lake) -> list[Arrival]:
-    fetched = (attempt for attempt in downloads.attempts(lake) if attempt.holds == "indices")
+    fetched = (attempt for attempt in attempts.attempts(lake) if attempt.holds == "indices")
     found = [Arrival(a.attempted_utc, a.sha256, a.url, True, a.forecasts_only) for a in fetched]
     found += [Arrival(v.seen_utc, v.sha256, v.path, False) for v in Inbox(lake, None).manifest() if v.role == "indices"]
     return sorted((arrival for arrival in found if arrival.sha256), key=lambda arrival: arrival.time)
 
 
 def id_of(arrived: Sequence[Arrival]) -> str:
-    """The time of the last arrival, and a hash of them all."""
+    """The time of the last arrival, and a hash of them all. So ids sort in the order of their times."""
     return f"{iso(arrived[-1].time)}/{digest([(round(a.time * 1000), a.sha256) for a in arrived])}" if arrived else NONE
+
+
+def _arrivals_of(id: str, arrived: Sequence[Arrival]) -> Sequence[Arrival]:
+    """Those that had come when an id was made. It sorts after their times, and before those of later arrivals."""
+    return [] if id == NONE else arrived[: bisect_right(arrived, id, key=lambda arrival: iso(arrival.time))]
 
 
 def records_of(lake: Lake, id: str) -> IndexRecords:
@@ -112,27 +122,29 @@ def records_of(lake: Lake, id: str) -> IndexRecords:
     records, held = _stored(lake)
     if held == id:
         return records
+    if not (known := _arrivals_of(id, arrivals(lake))):
+        return NO_RECORDS
     records = consolidate(lake)
-    return records[records.fetched <= to_posix(parse_time(id.partition("/")[0])) + 5e-4]
+    return records[records.fetched <= to_posix(known[-1].time) + 5e-4]
 
 
 def consolidate(lake: Lake) -> IndexRecords:
-    """Fold into `tables/indices` whatever it lacks. It is only a digest of the archive, so any run may rewrite it."""
+    """Bring `tables/indices` up to date. It is derived from the archive alone, so any run may rewrite it."""
     arrived, (records, held) = arrivals(lake), _stored(lake)
     if held == id_of(arrived):
         return records
-    done = [a for a in arrived if held != NONE and a.time <= parse_time(held.partition("/")[0]) + 5e-4]
+    done = _arrivals_of(held, arrived)
     if id_of(done) != held:
         records, done = NO_RECORDS, []
-    for first in range(len(done), len(arrived), _FOLDED_AT_ONCE):
-        new = (_read(lake, arrival) for arrival in arrived[first : first + _FOLDED_AT_ONCE])
+    for first in range(len(done), len(arrived), _ARRIVALS_AT_ONCE):
+        new = (_read(lake, arrival) for arrival in arrived[first : first + _ARRIVALS_AT_ONCE])
         records = IndexRecords.join([records, *new]).without_repeats()
     columns = {
-        "index": np.array(["kp", "f107_sfu"], dtype=object)[records.is_flux.astype(int)],
+        "index": np.where(records.is_flux, "f107_sfu", "kp").astype(object),
         "value": records.value,
         **{f"{name}_utc": from_posix(getattr(records, name)) for name in ("start", "issued", "fetched")},
     }
-    lake.write(INDICES, None, ALL, parquet.build(INDICES, columns), {_FOLDED: id_of(arrived)})
+    lake.write(INDICES, None, ALL, parquet.build(INDICES, columns), {_ID_NOTE: id_of(arrived)})
     return _stored(lake)[0]
 
 
@@ -150,11 +162,12 @@ def _read(lake: Lake, arrival: Arrival) -> IndexRecords:
 
 
 def _stored(lake: Lake) -> tuple[IndexRecords, str]:
+    """What `tables/indices` holds, and its id."""
     try:
         table = lake.read(INDICES, None, ALL)
     except parquet.DamagedError:
         return NO_RECORDS, NONE
-    if not (held := (table.schema.metadata or {}).get(_FOLDED.encode())):
+    if not (held := (table.schema.metadata or {}).get(_ID_NOTE.encode())):
         return NO_RECORDS, NONE
     start, issued, fetched = (
         table[f"{name}_utc"].cast("int64").to_numpy() / 1000 for name in ("start", "issued", "fetched")
@@ -163,14 +176,15 @@ def _stored(lake: Lake) -> tuple[IndexRecords, str]:
     return IndexRecords(is_flux=is_flux, start=start, value=value, issued=issued, fetched=fetched), held.decode()
 
 
-def _latest(lake: Lake) -> Instant:
+def _last_arrival(lake: Lake) -> Instant:
     return max((arrival.time for arrival in arrivals(lake)), default=-np.inf)
 
 
-def _failed_download(feed: Feed, trouble: str, records: IndexRecords) -> Notice:
+def _failed_download(feed: Feed, trouble: Trouble, records: IndexRecords) -> Notice:
+    why = {"trouble": str(trouble), "cause": trouble.cause}
     if feed.forecasts_only:
-        return catalogue.OUTLOOK_DOWNLOAD_FAILED(trouble=trouble, shelf_life_days=FORECAST_SHELF_LIFE / DAY)
+        return catalogue.OUTLOOK_DOWNLOAD_FAILED(**why, shelf_life_days=FORECAST_SHELF_LIFE / DAY)
     if not len(observed := records.known_from[~records.is_forecast]):
-        return catalogue.INDEX_DOWNLOAD_FAILED(trouble=trouble, end_utc=None, age_days=None)
+        return catalogue.INDEX_DOWNLOAD_FAILED(**why, end_utc=None, age_days=None)
     end = float(from_posix(observed.max()))
-    return catalogue.INDEX_DOWNLOAD_FAILED(trouble=trouble, end_utc=end, age_days=(now() - end) / DAY)
+    return catalogue.INDEX_DOWNLOAD_FAILED(**why, end_utc=end, age_days=(now() - end) / DAY)

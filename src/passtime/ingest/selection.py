@@ -8,6 +8,7 @@ from pydantic import Field
 
 from passtime.config.settings import Config
 from passtime.config.stored import archived_config, load_config
+from passtime.ingest.downloads.feeds import Trouble
 from passtime.messages.notices import Notice
 from passtime.store.lake import Lake
 from passtime.store.records import Record
@@ -30,7 +31,7 @@ class Selection:
     indices: str  # names all the index files and downloads that had arrived
     catalogues_utc: Instant | None = None  # when the last of the shared catalogues had arrived
     notices: tuple[Notice, ...] = ()  # of the files that were skipped, and the downloads that failed
-    undelivered: Mapping[str, Sequence[int]] = field(default_factory=dict)  # why no orbit came, and of which objects
+    undelivered: Mapping[Trouble, Sequence[int]] = field(default_factory=dict)  # the objects whose orbits did not come
 
     def of_role(self, role: str) -> list[Input]:
         return [file for file in self.files if file.role == role]

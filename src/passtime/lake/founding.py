@@ -15,11 +15,12 @@ _PRODUCTS = 'products = ["report", "tle"]\n'  # a tracker reads outbox/fleet.tle
 
 
 def found_lake(address: str, satellites: Sequence[str], station: str | None, source: OrbitSource) -> str:
-    """Returns what to tell its owner. Satellites are named by their numbers, and the station is `home`."""
+    """Make a lake, and return what to tell its owner. Satellites are named by number, and the station is `home`."""
     numbers, config = list(dict.fromkeys(map(_number, satellites))), f"{address}/{CONFIG_FILE}"
     tables = [_station_table(station)] if station is not None else []
     tables += [f"[satellites.{number}]\ncatalogue_number = {number}\n{_PRODUCTS}" for number in numbers]
-    tables += [f'[orbits]\nsource = "{source}"\n'] * bool(numbers)
+    if numbers:
+        tables.append(f'[orbits]\nsource = "{source}"\n')
     if Lake.at(address).blobs.stat(CONFIG_FILE):
         held = Lake.create(address).blobs.get(CONFIG_FILE)
         if missing := "\n".join(table for table in tables if table.encode() not in held).strip():
@@ -28,17 +29,23 @@ def found_lake(address: str, satellites: Sequence[str], station: str | None, sou
 
     template = (files("passtime.config") / "template.toml").read_text(encoding="utf-8")
     lake = Lake.create(address, "\n".join([template, *tables]))
-    for number in numbers:
-        if isinstance(lake.blobs, Disk):
+    if isinstance(lake.blobs, Disk):
+        for number in numbers:
             (lake.blobs.root / lake.inbox(str(number))).mkdir(exist_ok=True)
-    unnamed = " and ".join(["a station"] * (station is None) + ["a satellite"] * (not numbers))
-    steps = [f"name {unnamed} in {config}"] * bool(unnamed)
-    if not numbers or source == "none":
+    steps = _next_steps(address, source, has_station=station is not None, has_satellites=bool(numbers))
+    before = f"{', '.join(steps)}, and then " if steps else ""
+    return f"Made the lake {address}. For a forecast, {before}use `passtime run`."
+
+
+def _next_steps(address: str, source: OrbitSource, *, has_station: bool, has_satellites: bool) -> list[str]:
+    steps = []
+    if unnamed := [what for what, has in (("a station", has_station), ("a satellite", has_satellites)) if not has]:
+        steps.append(f"name {' and '.join(unnamed)} in {address}/{CONFIG_FILE}")
+    if not has_satellites or source == "none":
         steps.append(f"put the orbit and the sessions in {address}/inbox/SATELLITE")
     elif source == "space-track":
         steps.append(f"set {' and '.join(LOGIN)}")
-    before = "".join(f"{step}, " for step in steps) + "and then " * bool(steps)
-    return f"Made the lake {address}. For a forecast, {before}use `passtime run`."
+    return steps
 
 
 def _number(word: str) -> int:

@@ -74,9 +74,9 @@ def test_celestrak_is_asked_every_two_hours_and_every_set_is_kept(tmp_path):
             let_pass(lake, 0.2 * HOUR)
         update(lake)
     assert [path for path, _ in seen] == ["/NORAD/elements/gp.php?CATNR=90001&FORMAT=json"] * 3
-    run, ages = planned(lake)
-    assert ages == approx([3, 2, 1], abs=0.01)
-    assert run.input("catalogue").sha256 == attempts.attempts(lake.lake)[-1].sha256
+    assert planned(lake)[1] == approx([3, 2, 1], abs=0.01)
+    selection = lakes.draft(lake, (now() - world.T0) / DAY, "90001").commit.selection
+    assert selection.file("catalogue").sha256 == attempts.attempts(lake.lake)[-1].sha256
     assert planned(lake, ago=1.5)[1] == approx([3, 2], abs=0.01)
     with pytest.raises(PasstimeError, match="known only from its epoch"):
         planned(lake, ago=4)
@@ -107,7 +107,7 @@ def test_many_objects_outside_the_group_take_turns(tmp_path):
     with lakes.web(providers.celestrak([days_ago(1, n) for n in numbers], inactive=numbers[1:])) as (url, seen):
         lake = fed_lake(tmp_path, "celestrak", url, numbers)
         ((text, waiting),) = update(lake).items()
-        assert (len(seen), "left for a later run" in text, len(waiting)) == (20, True, 10)
+        assert (len(seen), "left for a later run" in str(text), len(waiting)) == (20, True, 10)
         let_pass(lake, DAY)
         update(lake)
     assert len({path for path, _ in seen}) == 30
@@ -195,7 +195,7 @@ def test_an_error_with_the_status_200_is_no_history(tmp_path):
     with lakes.web(lambda asked: errors.pop() if errors and "history" in asked.path else sound(asked)) as (url, _):
         lake = fed_lake(tmp_path, "space-track", url)
         (text,) = update(lake)
-        assert ("asks too often" in text, "someone" in text) == (True, False)
+        assert ("asks too often" in str(text), "someone" in str(text)) == (True, False)
         let_pass(lake, DAY)
         assert update(lake) == {}
     assert len(planned(lake)[1]) == 2

@@ -1,20 +1,24 @@
-"""When a download is due, whatever it holds, and the log of every attempt."""
+"""The log of every attempt at a download, and the rules that say from it when the next is due.
 
-from collections.abc import Callable, Sequence
+An attempt is logged by `begin` before it is made, so that not even a crash leads to a retry. `finish` adds its outcome.
+"""
+
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from passtime.errors import PasstimeError
-from passtime.ingest.downloads.feeds import Feed
-from passtime.ingest.downloads.web import host_of, status_in
+from passtime.ingest.downloads.feeds import Feed, Trouble
+from passtime.ingest.downloads.web import DownloadError, host_of
 from passtime.ingest.ingest_tables import DOWNLOADS
 from passtime.store import parquet
 from passtime.store.lake import Lake
 from passtime.timescale import HOUR, Instant, brief, iso, now, whole_ms
 
 LOG = "log"
-UNFINISHED = "it was interrupted, or another run is still at it."
+_UNFINISHED = "it was interrupted, or another run is still at it."
 _GAP_S = 36 * HOUR  # longer than this without observations, and the short file may not bridge it
 _PAUSE_S = HOUR  # after HTTP 429, Too Many Requests
 
@@ -28,25 +32,40 @@ class Attempt:
     forecasts_only: bool
     acknowledged: bool = False
     holds: str = "indices"
+    http_status: int = 0  # of an answer other than 200
 
     @property
     def awaits_a_person(self) -> bool:
-        return status_in(self.error) is not None and not self.acknowledged
+        return bool(self.http_status) and not self.acknowledged
+
+    def succeeded(self, sha256: str = "") -> "Attempt":
+        """`sha256` is that of the archived answer, if there was anything to keep."""
+        return replace(self, sha256=sha256, error="")
+
+    def failed(self, error: PasstimeError) -> "Attempt":
+        return replace(self, error=str(error), http_status=error.http_status if isinstance(error, DownloadError) else 0)
 
 
 def attempts(lake: Lake) -> list[Attempt]:
     if not lake.blobs.stat(lake.key(DOWNLOADS, None, LOG)):
         return []
-    return [Attempt(**row) for row in parquet.rows(parquet.arrays(lake.read(DOWNLOADS, None, LOG)))]
+    return [_migrated(Attempt(**row)) for row in parquet.rows(parquet.arrays(lake.read(DOWNLOADS, None, LOG)))]
+
+
+def _migrated(attempt: Attempt) -> Attempt:
+    """A log without the column `http_status` has the status only in the words of the error."""
+    if not attempt.http_status and (match := re.match(r"it answered HTTP (\d+)", attempt.error)):
+        return replace(attempt, http_status=int(match[1]))
+    return attempt
 
 
 def save(lake: Lake, log: Sequence[Attempt]) -> None:
-    columns = parquet.transposed(DOWNLOADS, map(vars, log))
+    columns = {name: [getattr(attempt, name) for attempt in log] for name in DOWNLOADS.schema.names}
     lake.write(DOWNLOADS, None, LOG, parquet.build(DOWNLOADS, columns))
 
 
-def claim(lake: Lake, feed: Feed) -> Attempt | None:
-    """Put an attempt that is due on record before it is made, so that not even a crash leads to a retry."""
+def begin(lake: Lake, feed: Feed) -> Attempt | None:
+    """Log an attempt as unfinished, and return it. Returns None if none is due."""
     with lake.lock(None):
         log = attempts(lake)
         if not is_due(feed, log):
@@ -54,7 +73,7 @@ def claim(lake: Lake, feed: Feed) -> Attempt | None:
         attempt = Attempt(
             url=feed.url,
             attempted_utc=whole_ms(now()),
-            error=UNFINISHED,
+            error=_UNFINISHED,
             forecasts_only=feed.forecasts_only,
             holds=feed.holds,
         )
@@ -62,23 +81,14 @@ def claim(lake: Lake, feed: Feed) -> Attempt | None:
     return attempt
 
 
-def fetch(lake: Lake, claimed: Attempt, download: Callable[[], bytes]) -> Attempt:
-    """Archive what `download` gives, if anything. It raises if the answer is not what was asked for."""
-    try:
-        data = download()
-    except PasstimeError as error:
-        return replace(claimed, error=str(error))
-    return replace(claimed, sha256=lake.archive(data) if data else "", error="")
-
-
-def settle(lake: Lake, claimed: Attempt, done: Attempt) -> None:
-    """Put an attempt's outcome in the place of its claim. The caller holds the lake's lock."""
-    others = (a for a in attempts(lake) if a.url != claimed.url or iso(a.attempted_utc) != iso(claimed.attempted_utc))
-    save(lake, [*others, done])
+def finish(lake: Lake, begun: Attempt, outcome: Attempt) -> None:
+    """Replace an unfinished attempt in the log by its outcome. The caller holds the lake's lock."""
+    others = (a for a in attempts(lake) if a.url != begun.url or iso(a.attempted_utc) != iso(begun.attempted_utc))
+    save(lake, [*others, outcome])
 
 
 def resume(lake: Lake, feeds: Sequence[Feed]) -> list[Attempt]:
-    """Record that a person has seen to the refusals that stop these feeds. Returns the last of each host."""
+    """Record that a person has seen to the refusals that stop these feeds. Returns each host's last refusal."""
     with lake.lock(None):
         log = attempts(lake)
         lifted = {host_of(feed.url): refusal for feed in feeds if (refusal := _refusal(feed, log))}
@@ -91,13 +101,12 @@ def resume(lake: Lake, feeds: Sequence[Feed]) -> list[Attempt]:
 
 
 def stop(feed: Feed, log: Sequence[Attempt]) -> str:
-    """Why a feed waits for a person, if it does. Feeds that one refusal stops share their words."""
+    """Why a feed waits for a person, or "" if it does not. One refusal gives all its host's feeds the same text."""
     if not (refusal := _refusal(feed, log)):
         return ""
-    status = status_in(refusal.error)
-    hint = " That is its answer to a catalogue number that it does not know." * (
-        status == 404 and "CATNR=" in refusal.url
-    )
+    status, hint = refusal.http_status, ""
+    if status == 404 and "CATNR=" in refusal.url:
+        hint = " That is its answer to a catalogue number that it does not know."
     return (
         f"Downloads from {host_of(feed.url)} are stopped: {refusal.url} answered HTTP {status} on "
         f"{brief(refusal.attempted_utc)}, and CelesTrak blocks those who retry.{hint} Find out why, and then run "
@@ -105,19 +114,23 @@ def stop(feed: Feed, log: Sequence[Attempt]) -> str:
     )
 
 
-def trouble(feed: Feed, log: Sequence[Attempt]) -> str:
-    """Why a feed brings nothing, in sentences."""
+def trouble(feed: Feed, log: Sequence[Attempt]) -> Trouble | None:
+    """None if the feed's last attempt went well, and nothing holds up the next."""
+
+    def asked_again(time: Instant) -> str:
+        return f"It is asked again from {brief(time)}."
+
     if stopped := stop(feed, log):
-        return stopped
+        return Trouble(stopped)
     if pause := _pause(feed, log):
-        until = brief(pause.attempted_utc + _PAUSE_S)
-        return f"{host_of(feed.url)} answered HTTP 429, too many requests. It is asked again from {until}."
+        cause = f"{host_of(feed.url)} answered HTTP 429, too many requests."
+        return Trouble(cause, asked_again(pause.attempted_utc + _PAUSE_S))
     last = next((attempt for attempt in reversed(log) if attempt.url == feed.url), None)
     if last is None or not last.error:
-        return ""
-    cause = f"it answered HTTP {status_in(last.error)}." if last.acknowledged else last.error
-    wait = f" It is asked again from {brief(last.attempted_utc + feed.every_s)}." * feed.is_rationed
-    return f"The download of {feed.label} failed: {cause}{wait}"
+        return None
+    error = f"it answered HTTP {last.http_status}." if last.acknowledged else last.error
+    next_attempt = asked_again(last.attempted_utc + feed.every_s) if feed.is_rationed else ""
+    return Trouble(f"The download of {feed.label} failed: {error}", next_attempt)
 
 
 def is_due(feed: Feed, log: Sequence[Attempt]) -> bool:
@@ -128,7 +141,8 @@ def is_due(feed: Feed, log: Sequence[Attempt]) -> bool:
         return False
     counted = [attempt for attempt in log if attempt.url == feed.url and (feed.is_rationed or not attempt.error)]
     observed = [a for a in log if a.holds == feed.holds and not a.error and not a.forecasts_only]
-    return since(counted) >= feed.every_s or (feed.is_history and not feed.is_strict and since(observed) > _GAP_S)
+    must_close_a_gap = feed.is_history and not feed.is_strict and since(observed) > _GAP_S
+    return since(counted) >= feed.every_s or must_close_a_gap
 
 
 def _refusal(feed: Feed, log: Sequence[Attempt]) -> Attempt | None:
@@ -140,6 +154,8 @@ def _refusal(feed: Feed, log: Sequence[Attempt]) -> Attempt | None:
 
 def _pause(feed: Feed, log: Sequence[Attempt]) -> Attempt | None:
     """Any other host that says that it is asked too often is left alone for a while."""
-    since = np.inf if feed.is_strict else now() - _PAUSE_S
+    if feed.is_strict:
+        return None
+    since = now() - _PAUSE_S
     recent = (attempt for attempt in reversed(log) if attempt.attempted_utc > since)
-    return next((a for a in recent if status_in(a.error) == 429 and host_of(a.url) == host_of(feed.url)), None)
+    return next((a for a in recent if a.http_status == 429 and host_of(a.url) == host_of(feed.url)), None)

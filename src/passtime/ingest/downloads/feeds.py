@@ -22,18 +22,31 @@ DEFAULT_URLS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Feed:
+    """An address that is downloaded again and again, and its provider's rules."""
+
     url: str
     every_s: float
     holds: str = "indices"
     name: str = ""  # for messages, if its address is too long
     is_rationed: bool = False  # a failed attempt counts as a download
-    is_strict: bool = False  # no redirects, and a refusal stops all others
+    is_strict: bool = False  # no redirect is followed, and a refusal stops every feed of its host
     forecasts_only: bool = False
     is_history: bool = False  # large, so wanted only for its revisions or to close a gap
 
     @property
     def label(self) -> str:
         return self.name or self.url
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """Why a feed brings nothing, in sentences."""
+
+    cause: str  # it stays the same from one attempt to the next, so alerts go by it
+    next_attempt: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.cause} {self.next_attempt}".rstrip()
 
 
 def feeds(source: str, urls: Sequence[str] = ()) -> list[Feed]:

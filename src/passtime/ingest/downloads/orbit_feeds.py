@@ -25,11 +25,11 @@ Secrets = Callable[[str], str | None]
 class Request(NamedTuple):
     feed: Feed
     numbers: Collection[int]  # the objects that it is for
-    is_history: bool = False  # and so may rightly hold nothing
+    is_history: bool = False  # it asks for past sets, so an empty answer is no fault
 
 
 class Provider:
-    """`most_per_hour` counts all requests for orbits. What it holds back is asked for by a later run."""
+    """A source of element sets. Requests beyond `most_per_hour` are left for a later run."""
 
     address: str
     most_per_hour = 20
@@ -40,10 +40,10 @@ class Provider:
     def latest(self, numbers: Collection[int]) -> list[Request]:
         raise NotImplementedError
 
-    def more(
+    def follow_ups(
         self, numbers: Collection[int], lacking: Collection[int], log: Sequence[Attempt], since: Instant
     ) -> list[Request]:
-        """What else to ask for, once the latest sets have been. `lacking` has the objects that did not come."""
+        """What else to ask for, after the latest sets. `lacking` has the objects that their answers left out."""
         return []
 
     def log_in(self, client: Client, secrets: Secrets) -> None:
@@ -56,7 +56,7 @@ class Provider:
         is_strict = self.config.source == "celestrak" or "celestrak" in host_of(self.base)
         return Feed(
             url=self.base + path,
-            name=name and self.base + name,
+            name=self.base + name if name else "",
             holds=ORBITS,
             every_s=every_s,
             is_rationed=is_rationed or is_strict,
@@ -68,18 +68,18 @@ class CelesTrak(Provider):
     """It renews its data every two hours, and asks to have a group fetched only a few times a day."""
 
     address = "https://celestrak.org"
-    _ONE_BY_ONE = 3  # for more satellites than this, a group is asked for
+    _MOST_SINGLE_REQUESTS = 3  # for more satellites than this, a group is asked for
 
     def latest(self, numbers: Collection[int]) -> list[Request]:
-        if self.config.group is None and len(numbers) <= self._ONE_BY_ONE:
+        if self.config.group is None and len(numbers) <= self._MOST_SINGLE_REQUESTS:
             return [self._single(number) for number in sorted(numbers)]
         group = quote(self.config.group or "active", safe="")
         return [Request(self._feed(f"/NORAD/elements/gp.php?GROUP={group}&FORMAT=csv", 6 * HOUR), numbers)]
 
-    def more(
+    def follow_ups(
         self, numbers: Collection[int], lacking: Collection[int], log: Sequence[Attempt], since: Instant
     ) -> list[Request]:
-        """Each object that is not in the group, the longest unasked first."""
+        """Each object that is not in the group, beginning with the one that has waited longest."""
         asked = {attempt.url: attempt.attempted_utc for attempt in log}
         return sorted(map(self._single, sorted(lacking)), key=lambda request: asked.get(request.feed.url, -np.inf))
 
@@ -95,7 +95,7 @@ class SatnogsDb(Provider):
     address = "https://db.satnogs.org"
 
     def latest(self, numbers: Collection[int]) -> list[Request]:
-        only = f"norad_cat_id={min(numbers)}&" * (len(numbers) == 1)
+        only = f"norad_cat_id={min(numbers)}&" if len(numbers) == 1 else ""
         return [Request(self._feed(f"/api/tle/?{only}format=json", HOUR), numbers)]
 
     def download(self, client: Client, feed: Feed) -> bytes:
@@ -111,16 +111,18 @@ class SpaceTrack(Provider):
         "/predicates/OBJECT_NAME,OBJECT_ID,NORAD_CAT_ID,CREATION_DATE,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,"
         "RA_OF_ASC_NODE,ARG_OF_PERICENTER,MEAN_ANOMALY,BSTAR,REV_AT_EPOCH,EPHEMERIS_TYPE/format/json"
     )
-    _ASKED = re.compile(r"/class/gp(?:_history)?/(?:NORAD_CAT_ID/([\d,]+)/(?:EPOCH/([\d-]{10})--([\d-]{10})/)?)?")
-    _LISTED = 500  # more numbers than this would make an address too long
+    _LOGGED_QUERY = re.compile(
+        r"/class/gp(?:_history)?/(?:NORAD_CAT_ID/([\d,]+)/(?:EPOCH/([\d-]{10})--([\d-]{10})/)?)?"
+    )
+    _MOST_LISTED = 500  # more numbers than this would make an address too long
     _OBJECT_DAYS = 6500  # of history in one answer, which keeps it to some 10 MiB
     _GAP_S = 2 * DAY  # a longer time without a look at the latest sets is filled from the history
 
     def latest(self, numbers: Collection[int]) -> list[Request]:
-        which = "DECAY_DATE/null-val/EPOCH/%3Enow-10" if len(numbers) > self._LISTED else _listed(numbers)
+        which = "DECAY_DATE/null-val/EPOCH/%3Enow-10" if len(numbers) > self._MOST_LISTED else _listed(numbers)
         return [Request(self._query("gp", which), numbers)]
 
-    def more(
+    def follow_ups(
         self, numbers: Collection[int], lacking: Collection[int], log: Sequence[Attempt], since: Instant
     ) -> list[Request]:
         """The stretches from `since` on that no answer has covered, in whole days."""
@@ -129,7 +131,7 @@ class SpaceTrack(Provider):
             for start, end in self._gaps(spans, since):
                 by_gap[iso(start)[:10], iso(end + DAY)[:10]].append(number)
         for (first, last), alike in by_gap.items():
-            size = int(np.clip(self._OBJECT_DAYS * DAY / (_midnight(last) - _midnight(first)), 1, self._LISTED))
+            size = int(np.clip(self._OBJECT_DAYS * DAY / (_midnight(last) - _midnight(first)), 1, self._MOST_LISTED))
             for some in (alike[at : at + size] for at in range(0, len(alike), size)):
                 which = f"{_listed(some)}/EPOCH/{first}--{last}/orderby/CREATION_DATE%20asc"  # a correction comes last
                 requests.append(Request(self._query("gp_history", which), some, is_history=True))
@@ -160,10 +162,14 @@ class SpaceTrack(Provider):
     def _covered(
         self, numbers: Collection[int], log: Sequence[Attempt], since: Instant
     ) -> dict[int, list[tuple[Instant, Instant]]]:
-        """The log is the only record of what was fetched, so the two cannot disagree."""
+        """The spans of time that each object's sets have been fetched for, as the logged queries show."""
         spans: dict[int, list[tuple[Instant, Instant]]] = {number: [] for number in sorted(numbers)}
         for attempt in log:
-            if not attempt.error and attempt.attempted_utc >= since and (asked := self._ASKED.search(attempt.url)):
+            if (
+                not attempt.error
+                and attempt.attempted_utc >= since
+                and (asked := self._LOGGED_QUERY.search(attempt.url))
+            ):
                 listed, first, last = asked.groups()
                 time = attempt.attempted_utc
                 span = (_midnight(first), min(_midnight(last), time)) if first else (time, time)

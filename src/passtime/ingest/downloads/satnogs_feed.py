@@ -6,18 +6,19 @@ They join the satellite's files as `satnogs/<id>.h5`, in the archive, and never 
 import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 from urllib.parse import urlencode, urljoin
 
 from passtime import limits
 from passtime.config.settings import Config
+from passtime.errors import PasstimeError
 from passtime.formats.measurements import satnogs
 from passtime.formats.times import parse_time
 from passtime.ingest.downloads import attempts
 from passtime.ingest.downloads.feeds import Feed
-from passtime.ingest.downloads.web import Client, DownloadError, host_of, status_in
+from passtime.ingest.downloads.web import Client, DownloadError, host_of
 from passtime.ingest.element_sets import Wanted
 from passtime.ingest.inbox import Inbox, Version
 from passtime.messages import catalogue
@@ -27,11 +28,11 @@ from passtime.timescale import DAY, HOUR, Instant, now, to_datetime
 
 DB_TOKEN, NETWORK_TOKEN = "SATNOGS_DB_TOKEN", "SATNOGS_NETWORK_TOKEN"
 _HOLDS = "observations"
-_SETTLED = "satnogs.json"  # the observations that gave nothing, and are not asked for again
+_GIVEN_UP = "satnogs.json"  # the observations that gave nothing, and are not asked for again
 _LOOK_BACK_S = 3 * DAY
 _UPLOAD_S = 3 * HOUR  # an artifact that is not there by then never comes
 _MOST_PAGES = 8  # of 25, where the network allows 60 an hour
-_EMPTY = ("bad", "failed", "future")
+_USELESS_STATUSES = ("bad", "failed", "future")
 
 Secrets = Callable[[str], str | None]
 
@@ -61,8 +62,8 @@ def troubles(lake: Lake, config: Config, satellite: str) -> list[Notice]:
     if not (number := Wanted.of(satellite, settings).number):
         return [catalogue.SATNOGS_NEEDS_A_NUMBER()]
     log = attempts.attempts(lake)
-    texts = dict.fromkeys(attempts.trouble(feed, log) for feed in _feeds(config, number))
-    return [catalogue.SATNOGS_DOWNLOAD_FAILED(trouble=text) for text in texts if text]
+    found = dict.fromkeys(attempts.trouble(feed, log) for feed in _feeds(config, number))
+    return [catalogue.SATNOGS_DOWNLOAD_FAILED(trouble=str(each), cause=each.cause) for each in found if each]
 
 
 def update(lake: Lake, config: Config, satellite: str, as_of: Instant, secret: Secrets) -> list[str]:
@@ -71,90 +72,95 @@ def update(lake: Lake, config: Config, satellite: str, as_of: Instant, secret: S
     if not (settings.satnogs and (number := Wanted.of(satellite, settings).number)):
         return []
     listing, artifacts = _feeds(config, number)
+    if not attempts.is_due(artifacts, attempts.attempts(lake)):
+        return []
+    db_url, most = artifacts.url.partition("#")[0], config.satnogs.most_artifacts
     with Client() as client:
-        visit = _Visit(lake, satellite, client, [], [])
-        if attempts.is_due(artifacts, attempts.attempts(lake)) and _logged(
-            lake, listing, lambda: visit.list_recent(listing.url, as_of, secret(NETWORK_TOKEN) or "")
-        ):
-            url, most = artifacts.url.partition("#")[0], config.satnogs.most_artifacts
-            _logged(lake, artifacts, lambda: visit.fetch_new(url, most, secret(DB_TOKEN)))
-    return visit.fetched
+        downloader = _Downloader(lake, satellite, client)
+        if _attempt(lake, listing, lambda: downloader.list_recent(listing.url, as_of, secret(NETWORK_TOKEN) or "")):
+            _attempt(lake, artifacts, lambda: downloader.fetch_new(db_url, most, secret(DB_TOKEN)))
+    return downloader.fetched
 
 
-def _logged(lake: Lake, feed: Feed, work: Callable[[], None]) -> bool:
-    """Whether it was due, and went well."""
-
-    def download() -> bytes:
-        work()
-        return b""
-
-    if not (claimed := attempts.claim(lake, feed)):
+def _attempt(lake: Lake, feed: Feed, work: Callable[[], None]) -> bool:
+    """Do the work as a logged attempt, if one is due. Returns whether it was done and went well."""
+    if not (begun := attempts.begin(lake, feed)):
         return False
-    done = attempts.fetch(lake, claimed, download)
+    try:
+        work()
+        outcome = begun.succeeded()
+    except PasstimeError as error:
+        outcome = begun.failed(error)
     with lake.lock(None):
-        attempts.settle(lake, claimed, done)
-    return not done.error
+        attempts.finish(lake, begun, outcome)
+    return not outcome.error
 
 
 @dataclass(frozen=True)
-class _Visit:
+class _Downloader:
+    """One run's requests for one satellite."""
+
     lake: Lake
     satellite: str
     client: Client
-    listed: list[_Observation]
-    fetched: list[str]
+    listed: list[_Observation] = field(default_factory=list)  # those vetted as good first, and then the newest
+    fetched: list[str] = field(default_factory=list)
 
     def list_recent(self, url: str, as_of: Instant, token: str) -> None:
         start, end = (f"{to_datetime(time):%Y-%m-%dT%H:%M:%SZ}" for time in (as_of - _LOOK_BACK_S, as_of))
         pages = self.client.pages(f"{url}&{urlencode({'start': start, 'end': end, 'format': 'json'})}", token=token)
         found = (each for page in islice(pages, _MOST_PAGES) for each in _observations(page))
-        usable = {each.id: each for each in found if each.end <= as_of and each.record.get("status") not in _EMPTY}
+        usable = {
+            each.id: each for each in found if each.end <= as_of and each.record.get("status") not in _USELESS_STATUSES
+        }
         self.listed.extend(sorted(usable.values(), key=lambda each: (each.record.get("status") != "good", -each.end)))
 
     def fetch_new(self, url: str, most: int, token: str | None) -> None:
         if not token:
             raise DownloadError(f"it needs the token of an account on SatNOGS DB. Set {DB_TOKEN}.")
-        inbox, key, settled = Inbox(self.lake, self.satellite), self.lake.state(self.satellite, _SETTLED), set[int]()
+        inbox, key, given_up = Inbox(self.lake, self.satellite), self.lake.state(self.satellite, _GIVEN_UP), set[int]()
         with suppress(FileNotFoundError, ValueError, TypeError):
-            settled = set(json.loads(self.lake.blobs.get(key))) & {each.id for each in self.listed}
+            given_up = set(json.loads(self.lake.blobs.get(key))) & {each.id for each in self.listed}
         held, faults = {version.path for version in inbox.manifest()}, []
         try:
-            for each in (each for each in self.listed if each.path not in held and each.id not in settled):
+            for each in (each for each in self.listed if each.path not in held and each.id not in given_up):
                 if len(self.fetched) >= most:
                     break
                 if (address := self._address(url, each.id, token)) is None:
-                    settled |= {each.id} if now() - each.end > _UPLOAD_S else set()
+                    if now() - each.end > _UPLOAD_S:
+                        given_up.add(each.id)
                     continue
                 try:
-                    version = inbox.examine(self._archived(each, address, token, url))
+                    version = inbox.examine(self._archive(each, address, token, url))
                 except DownloadError as error:  # one that is lost must not hold up the others
-                    if status_in(str(error)) in (401, 429):
+                    if error.http_status in (401, 429):
                         raise
                     faults.append(f"for observation {each.id}, {error}")
                     continue
                 if version.error:
-                    settled.add(each.id)
+                    given_up.add(each.id)
                     faults.append(version.error)
                     continue
                 with self.lake.lock(self.satellite):
                     inbox.add(version)
                 self.fetched.append(each.path)
         finally:
-            self.lake.blobs.put(key, json.dumps(sorted(settled)).encode())
+            self.lake.blobs.put(key, json.dumps(sorted(given_up)).encode())
         if faults:
-            raise DownloadError(faults[0] + f" {len(faults) - 1} more failed too." * (len(faults) > 1))
+            others = f" {len(faults) - 1} more failed too." if len(faults) > 1 else ""
+            raise DownloadError(faults[0] + others)
 
     def _address(self, url: str, id: int, token: str) -> str | None:
         page = next(self.client.pages(f"{url}?network_obs_id={id}&format=json", token=token))
         own = (each for each in page if isinstance(each, dict) and each.get("network_obs_id") == id)
         return next((urljoin(url, str(each["artifact_file"])) for each in own if each.get("artifact_file")), None)
 
-    def _archived(self, observation: _Observation, address: str, token: str, db_url: str) -> Version:
-        """The record goes with it, since an artifact of version 1 has no station, frequency or TLE."""
+    def _archive(self, observation: _Observation, address: str, token: str, db_url: str) -> Version:
+        """Download an artifact, with its record as companion: one of version 1 has no station, frequency or TLE."""
         is_own = host_of(address) == host_of(db_url)
         if not (is_own or address.startswith("https://")):
             raise DownloadError("its address is neither the database's own nor one of https.")
-        data = self.client.get(address, token=token * is_own, limit=limits.FILE_BYTES).data
+        data = self.client.get(address, token=token if is_own else "", limit=limits.FILE_BYTES).data
         if not data.startswith(satnogs.HDF5_SIGNATURE):
             raise DownloadError("its answer is no HDF5 file. It may be an error page.")
         record = json.dumps(observation.record).encode()

@@ -4,7 +4,6 @@ An error holds passtime's own words and a status, and never a header, a form or 
 """
 
 import json
-import re
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self
@@ -22,7 +21,11 @@ _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 
 class DownloadError(PasstimeError):
-    """Its message goes on from "The download of ... failed:"."""
+    """Its message completes the sentence "The download of ... failed:"."""
+
+    def __init__(self, cause: str, http_status: int = 0) -> None:
+        super().__init__(cause)
+        self.http_status = http_status  # of an answer other than 200, and otherwise 0
 
 
 class Reply(NamedTuple):
@@ -34,14 +37,8 @@ def host_of(url: str) -> str:
     return urlsplit(url).netloc.lower().rpartition("@")[2]
 
 
-def status_in(error: str) -> int | None:
-    """The HTTP status that a failed download was answered with. Lakes keep these words, so they must not change."""
-    match = re.match(r"it answered HTTP (\d+)", error)
-    return int(match[1]) if match else None
-
-
 class Client:
-    """One visit to a provider, which keeps its cookies. Each request is one attempt, with no retry."""
+    """An HTTP session with a provider, which keeps its cookies. Each request is one attempt, with no retry."""
 
     def __init__(self) -> None:
         self._session = requests.Session()
@@ -56,13 +53,13 @@ class Client:
     def get(self, url: str, *, token: str = "", redirects: bool = True, limit: int = limits.DOCUMENT_BYTES) -> Reply:
         """A token does not follow a redirect to another host."""
         if token:
-            _require_private(url)
+            _require_https(url)
         headers = {"Authorization": f"Token {token}"} if token else {}
-        return self._ask("GET", url, limit, headers=headers, allow_redirects=redirects)
+        return self._request("GET", url, limit, headers=headers, allow_redirects=redirects)
 
     def log_in(self, url: str, form: Mapping[str, str]) -> Reply:
-        _require_private(url)
-        return self._ask("POST", url, limits.SETTINGS_BYTES, data=form, allow_redirects=False)
+        _require_https(url)
+        return self._request("POST", url, limits.SETTINGS_BYTES, data=form, allow_redirects=False)
 
     def pages(self, url: str, *, token: str = "") -> Iterator[list[Any]]:
         """Each page of a JSON list: a bare array with a Link header, or an object with `results` and `next`."""
@@ -80,15 +77,16 @@ class Client:
             if not following:
                 return
             # A mirror's links may name the provider, so only their path and query are followed.
-            url = urlsplit(urljoin(url, str(following)))._replace(**_origin(url)).geturl()
+            here, link = urlsplit(url), urlsplit(urljoin(url, str(following)))
+            url = link._replace(scheme=here.scheme, netloc=here.netloc).geturl()
         raise DownloadError(f"its answer has more than {_MOST_PAGES} pages.")
 
-    def _ask(self, method: str, url: str, limit: int, **options: Any) -> Reply:
+    def _request(self, method: str, url: str, limit: int, **options: Any) -> Reply:
         deadline, data = time.monotonic() + _DEADLINE_S, bytearray()
         try:
             with self._session.request(method, url, timeout=_TIMEOUT_S, stream=True, **options) as reply:
                 if reply.status_code != 200:
-                    raise DownloadError(f"it answered HTTP {reply.status_code}.")
+                    raise DownloadError(f"it answered HTTP {reply.status_code}.", reply.status_code)
                 for chunk in reply.iter_content(2**14):
                     data += chunk
                     if len(data) > limit or time.monotonic() > deadline:
@@ -102,10 +100,7 @@ class Client:
         return Reply(bytes(data), reply.links.get("next", {}).get("url"))
 
 
-def _origin(url: str) -> dict[str, str]:
-    return {"scheme": urlsplit(url).scheme, "netloc": urlsplit(url).netloc}
-
-
-def _require_private(url: str) -> None:
+def _require_https(url: str) -> None:
+    """A secret goes unencrypted only to this machine."""
     if urlsplit(url).scheme != "https" and urlsplit(url).hostname not in _LOOPBACK:
         raise DownloadError("a login is sent only over https.")
