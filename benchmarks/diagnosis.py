@@ -121,7 +121,7 @@ class Flight:
 
 
 FAULTS = {
-    "wild session": (Flight.wild, "wild"),
+    "outlier": (Flight.wild, "wild"),
     "burn": (Flight.burn, "burn"),
     "change of drag": (Flight.drag, "drag"),
     "wrong period": (Flight.orbit, "orbit"),

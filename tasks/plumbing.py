@@ -8,6 +8,7 @@ from typing import ParamSpec, TypeVar
 
 from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext, TaskRunContext
 from prefect.events import emit_event
 from prefect.exceptions import MissingContextError
 
@@ -27,9 +28,11 @@ def as_task(function: Callable[P, R]) -> Task[P, R]:
 
 
 def log_lines(level: int, lines: Iterable[str]) -> None:
-    """As one record, since each costs the server a row."""
+    """As one record, since each costs the server a row. It goes to the innermost run, even a subflow within a task."""
     if text := "\n".join(lines):
-        get_run_logger().log(level, "%s", text[:_LONGEST_LOG])
+        flow, task = FlowRunContext.get(), TaskRunContext.get()
+        is_in_a_subflow = flow and flow.flow_run and task and task.task_run.flow_run_id != flow.flow_run.id
+        get_run_logger(flow if is_in_a_subflow else None).log(level, "%s", text[:_LONGEST_LOG])
 
 
 class _ToPrefect(logging.Handler):

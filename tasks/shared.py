@@ -36,7 +36,7 @@ def download_indices(lake: str, offline: bool) -> list[Notice]:
 def download_orbits(lake: str, as_of: Instant) -> orbit_downloads.Troubles:
     opened = Lake.at(lake)
     troubles = orbit_downloads.update(opened, load_config(opened), as_of, secret)
-    log_lines(logging.WARNING, troubles)
+    log_lines(logging.WARNING, map(str, troubles))
     return troubles
 
 

@@ -3,6 +3,7 @@
 import atexit
 import io
 import json
+import os
 import socket
 import sys
 import tempfile
@@ -118,6 +119,7 @@ def make_lake(root, names=("sim",), settings=QUIET, days=3):
 @cache
 def prefect_server():
     """The address of this process's Prefect server, which is started when it is first needed."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # as the commands do
     stack = ExitStack()
     atexit.register(stack.close)
     home = Lake.create(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -158,7 +160,9 @@ def draft(lake, number, name="sim"):
     """A run that stopped short of its commit."""
     begun = begin_day(lake.lake, shared_inputs(lake, number, name))[0]
     run = LakeRunner(Store(lake.lake.blobs, begun.packs), name)
-    return StoredRun(lake.lake, draft_forecast(run, begun, Order(name, new_run_id(begun.shared.as_of))), run.store)
+    return StoredRun(
+        lake.lake, draft_forecast(run, begun, Order(name, new_run_id(begun.shared.as_of), neighbours={})), run.store
+    )
 
 
 def configure(lake, more):

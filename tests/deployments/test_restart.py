@@ -3,11 +3,11 @@
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from processes import ending, holding_up, offered, running, served, sql, start_run, started, states
 
 import lakes
 import world
 from lakes import ask, eventually
+from processes import ending, holding_up, offered, running, served, sql, start_run, started, states
 
 DAILY_CHECKS = '[schedule]\ndaily_cron = "30 4 29 2 *"\ninbox_minutes = 1440'
 

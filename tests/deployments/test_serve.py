@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 import requests
 import yaml
-from processes import ending, holding_up, offered, running, served, sql, start_run, started
 
 import lakes
 import world
 from lakes import PASSTIME, ask, eventually
 from passtime.store.lake import Lake
+from processes import ending, holding_up, offered, running, served, sql, start_run, started
 
 RELEASED = json.loads((Path(__file__).parents[1] / "public_surface.json").read_text())
 

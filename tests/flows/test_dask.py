@@ -4,8 +4,6 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
-import pytest
-
 import lakes
 import world
 from lakes import PASSTIME, eventually, shown
@@ -13,7 +11,6 @@ from lakes import PASSTIME, eventually, shown
 DASK = [sys.executable, "-m", "dask"]
 
 
-@pytest.mark.slow
 def test_a_worker_that_dies_mid_run_costs_no_satellite(cli, server, tmp_path):
     from distributed import Client
 
@@ -42,15 +39,12 @@ def test_a_worker_that_dies_mid_run_costs_no_satellite(cli, server, tmp_path):
             command = start(*PASSTIME, "run", "--lake", lake.root, "--as-of", world.at(3))
             running = {"name": {"like_": "dask-"}, "state": {"type": {"any_": ["RUNNING"]}}}
             eventually(lambda: lakes.ask(server, "flow_runs/count", flow_runs=running) == 2)
-        eventually(lambda: list(lake.root.glob("results/choices/*.parquet")))
-        workers[0].kill()
+            workers[0].kill()
         assert command.wait(300) == 0
 
-    states = [
-        run["state_type"] for run in lakes.ask(server, "flow_runs/filter", flow_runs={"name": {"like_": "dask-"}})
-    ]
-    assert "CRASHED" in states
-    assert set(states) == {"COMPLETED", "CRASHED"}
+    attempts = lakes.ask(server, "flow_runs/filter", flow_runs={"name": {"like_": "dask-"}})
+    assert sum(run["state_type"] == "COMPLETED" for run in attempts) == 4 < len(attempts)
+    assert [len(lake.history(name)) for name in names] == [1] * 4
     lakes.run(cli, alone, 3)
     assert all(shown(cli, lake, name).equals(shown(cli, alone)) for name in names)
 

@@ -91,8 +91,8 @@ def test_a_change_is_told_once_and_so_is_its_end(lake):
 
 def test_a_ledger_of_sentences_from_an_earlier_release_still_gives_the_all_clear(lake):
     with lakes.web({"/hook": b"ok"}) as (url, seen):
-        lakes.configure(lake, f'[alerts]\nwebhook_url = "{url}/hook"')
         lakes.day(lake, 5.5)
+        lakes.configure(lake, f'[alerts]\nwebhook_url = "{url}/hook"')
         (channel,) = alert_channels.channels(AlertsConfig(webhook_url=f"{url}/hook"))
         known = {
             "failure": ["The run as of 2024-04-11 12:00 UTC failed: It fell."],

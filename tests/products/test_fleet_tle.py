@@ -71,7 +71,7 @@ def test_a_fleet_of_today_needs_no_log_and_one_with_no_tles_has_no_file(lake, mo
     assert gathered(lake) == (list(NAMES), "")
     lake.config_path.write_text(lake.config_path.read_text().replace('"tle"\n', "[]\n"))
     write_fleet_tle(lake.lake)
-    assert not [path for path in (lake.root / "outbox").iterdir() if path.is_file()]
+    assert [path.name for path in (lake.root / "outbox").iterdir() if path.is_file()] == ["index.html"]
 
 
 def test_two_satellites_of_one_number_are_told_of(lake):

@@ -186,8 +186,8 @@ def demo(*, lake: str = "demo_lake") -> None:
 
     opened = narration.fresh_lake(lake)
     console.result(narration.OPENING)
-    truth: list[float] = []
-    with prefect_running(opened, meanwhile=lambda: truth.extend(flight.simulate(opened))):
+    truth = flight.simulate(opened)
+    with prefect_running(opened):
         from passtime.flows.daily import daily
 
         console.result(narration.HEADER)

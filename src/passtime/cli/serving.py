@@ -2,7 +2,7 @@
 
 import os
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
@@ -15,13 +15,12 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def prefect_running(lake: "Lake", meanwhile: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """Within this, flows can be imported and called, and the lake's history records them. `meanwhile` is run first."""
+def prefect_running(lake: "Lake") -> Iterator[None]:
+    """Within this, flows can be imported and called, and the lake's history records them."""
     from passtime.deployments.server import prefect_api
 
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")  # the UI has the logs
     own = os.environ.get("PREFECT_API_URL")
-    meanwhile()
     with prefect_api(lake) as url:
         from passtime.deployments.server_faults import require_server, server_faults_in_words
 

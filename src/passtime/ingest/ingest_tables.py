@@ -45,6 +45,7 @@ DOWNLOADS = define_table(
     Column("url", TEXT),
     Column("attempted_utc", TIME),
     *(Column(name, TEXT) for name in ("sha256", "error")),
+    Column("http_status", INTEGER, "Of an answer other than 200", added=0),
     Column("forecasts_only", FLAG),
     Column("acknowledged", FLAG, "A person has allowed downloads to resume after this refusal", added=False),
     Column("holds", TEXT, "What was asked for, such as `indices` or `orbits`", added="indices"),

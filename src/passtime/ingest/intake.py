@@ -42,7 +42,7 @@ from passtime.store.stages import Runner, Source
 from passtime.timescale import DAY, HOUR, Instant
 from passtime.weather.records import IndexRecords
 
-UNANSWERED = "unanswered"  # a state file: the satellite has new files, and no run has yet finished with them
+PENDING = "unanswered"  # a state file: the satellite has new files, and no run has yet finished with them
 
 
 def inbox_of(lake: Lake, name: str, settings: SatelliteConfig, columns: Own | None = None) -> Inbox:
@@ -60,7 +60,7 @@ def with_new_files(lake: Lake) -> list[str]:
         for name, inbox in inboxes.items()
         if name in behind
         or inbox.changed(inbox.manifest(), inbox.listing())
-        or lake.blobs.stat(lake.state(name, UNANSWERED))
+        or lake.blobs.stat(lake.state(name, PENDING))
     ]
 
 
@@ -105,7 +105,7 @@ def select_shared(lake: Lake, as_of: Instant, satellites: Sequence[str], notices
     manifest = catalogues.take_in()
     wanted = {name: Wanted.of(name, config.satellites[name]) for name in satellites}
     for name in element_sets.share_out(catalogues, wanted):
-        lake.blobs.put(lake.state(name, UNANSWERED), b"")
+        lake.blobs.put(lake.state(name, PENDING), b"")
     last_utc = last_arrival(manifest)
     return replace(
         shared,
@@ -150,7 +150,7 @@ class Intake:
             manifest = inbox.manifest()
         arrivals = inbox.arrivals(manifest, listing)
         if arrivals:
-            lake.blobs.put(lake.state(self.satellite, UNANSWERED), b"")
+            lake.blobs.put(lake.state(self.satellite, PENDING), b"")
         if arrivals or any(version.error for version in manifest):
             with lake.lock(self.satellite):
                 manifest = inbox.enter(arrivals, listing)

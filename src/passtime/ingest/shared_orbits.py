@@ -103,7 +103,11 @@ class SharedOrbits:
         epoch, age_days = (newest, (self._selection.as_of - newest) / DAY) if np.isfinite(newest) else (None, None)
         for trouble, numbers in self._selection.undelivered.items():
             if self._wanted.number in numbers:
-                found.append(catalogue.ORBIT_DOWNLOAD_FAILED(trouble=trouble, epoch_utc=epoch, age_days=age_days))
+                found.append(
+                    catalogue.ORBIT_DOWNLOAD_FAILED(
+                        trouble=str(trouble), cause=trouble.cause, epoch_utc=epoch, age_days=age_days
+                    )
+                )
         return found
 
     def why_none(self) -> list[str]:

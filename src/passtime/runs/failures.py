@@ -23,7 +23,7 @@ _BEYOND_HELP = (PasstimeError, OSError)  # the disk may be full, and then the fi
 def of_satellite(lake: Lake, satellite: str, as_of: Instant, failure: Failure) -> None:
     with suppress(*_BEYOND_HELP):
         _note(lake, satellite, new_run_id(as_of), failure)
-        lake.blobs.delete(lake.state(satellite, intake.UNANSWERED))
+        lake.blobs.delete(lake.state(satellite, intake.PENDING))
 
 
 def of_fleet(address: Address, satellites: Sequence[str] | None, attempt: str, failure: Failure) -> None:

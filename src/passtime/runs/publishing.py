@@ -13,7 +13,7 @@ from passtime.determination.refine_orbit import NEW_ORBIT
 from passtime.errors import PasstimeError, describe
 from passtime.formats.tabular.output import to_csv
 from passtime.ingest.inbox import Inbox, Version
-from passtime.ingest.intake import UNANSWERED
+from passtime.ingest.intake import PENDING
 from passtime.lake import commits, public_tables
 from passtime.lake.commit_record import FORECASTS, STUDIES, Commit
 from passtime.lake.commits import Published, Receipt
@@ -73,7 +73,7 @@ def publish(run: StoredRun) -> Receipt:
     if lake.names(commits.FAILURES, satellite) != failed_before:  # a run beside this one, after the report was made
         show_failure(lake, satellite)
     if commit.kind == FORECASTS and (written or commit.as_of > now() - HOUR):  # a rerun of the past answers no new file
-        lake.blobs.delete(lake.state(satellite, UNANSWERED))
+        lake.blobs.delete(lake.state(satellite, PENDING))
     if failures := [failure for each in sets for failure in each.failures]:
         raise PasstimeError(" ".join(failures))
     return receipt

@@ -15,7 +15,8 @@ from passtime.lake.commits import Failure
 from passtime.messages.phrases import clock
 from passtime.messages.wording import figure
 from passtime.monitoring import status
-from passtime.runs import failures, publishing, repair
+from passtime.products.fleet_page import write_fleet_page
+from passtime.runs import failures, repair
 from passtime.timescale import DAY, HOUR, to_posix
 
 # Frames each page at each width under a clock that is set, and reports what a reader sees there.
@@ -41,7 +42,7 @@ def published(tmp_path, monkeypatch):
     monkeypatch.setattr(status, "now", lambda: world.T0 + 3 * DAY + 60)
     lake = lakes.make_lake(tmp_path / "lake", settings="days = 3\n")
     lakes.day(lake, 3)
-    publishing.write_fleet_page(lake.lake)
+    write_fleet_page(lake.lake)
     return lake
 
 
@@ -79,7 +80,7 @@ def test_a_page_that_is_left_open_moves_on_to_the_next_pass_and_then_says_that_i
 
 def test_a_failure_reaches_the_pages_and_an_older_rerun_leaves_it_there(published):
     def say_failed():
-        publishing.write_fleet_page(published.lake)
+        write_fleet_page(published.lake)
         return [("It fell." in page, "all well" in page) for page in pages(published)]
 
     failures.of_satellite(published.lake, "sim", world.T0 + 4 * DAY, Failure(error="It fell."))

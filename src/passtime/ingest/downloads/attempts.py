@@ -53,7 +53,7 @@ def attempts(lake: Lake) -> list[Attempt]:
 
 
 def _migrated(attempt: Attempt) -> Attempt:
-    """A log without the column `http_status` has the status only in the words of the error."""
+    """A log of format 1 or 2 has the status only in the words of the error."""
     if not attempt.http_status and (match := re.match(r"it answered HTTP (\d+)", attempt.error)):
         return replace(attempt, http_status=int(match[1]))
     return attempt
