@@ -25,7 +25,7 @@ from prefect.states import Crashed
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
 from passtime.config.settings import ExecutionConfig
-from passtime.environment import end_with_parent
+from passtime.environment import begin_worker, keep_freed_memory, single_threaded_algebra
 from passtime.errors import PasstimeError
 from passtime.flows.satellite import correct_alone
 from passtime.lake.commits import Failure
@@ -151,10 +151,12 @@ def _title(batch: Sequence[Order]) -> str:
 @contextmanager
 def _processes(count: int) -> Iterator[TaskRunner[Any]]:
     """Each worker would run the caller's script again, and so start the flow too, if it were told the script's name."""
+    single_threaded_algebra()
+    keep_freed_memory()
     script = sys.modules["__main__"]
     spec, script.__spec__ = script.__spec__, ModuleSpec("__main__", None)
     try:
-        with ProcessPoolTaskRunner(count, initializer=end_with_parent, initargs=(os.getpid(),)) as runner:
+        with ProcessPoolTaskRunner(count, initializer=begin_worker, initargs=(os.getpid(),)) as runner:
             yield runner
     finally:
         script.__spec__ = spec

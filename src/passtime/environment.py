@@ -48,8 +48,15 @@ def long_lived_objects() -> Iterator[None]:
         gc.enable()
 
 
-def end_with_parent(parent: int) -> None:
-    """For a worker process, which would otherwise wait for ever if its parent were killed."""
+def keep_freed_memory() -> None:
+    """For the processes that are started from here on. By default glibc hands each large array back to the system."""
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**26))
+
+
+def begin_worker(parent: int) -> None:
+    """A worker process ends with its parent. It would otherwise wait for ever if that were killed."""
+    collect_garbage_sparingly()
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -9,7 +9,6 @@ from passtime.cli import console
 from passtime.cli.options import AsOf, LakeOption, Offline
 from passtime.cli.serving import prefect_running
 from passtime.environment import lake_address
-from passtime.lake import commits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,6 +79,7 @@ def _resume_downloads(lake: "Lake") -> None:
 def _unattended(lake: str | None, satellites: Sequence[str]) -> Iterator[None]:
     """A run as of now may be cron's. If it cannot even start its flow, that must not pass unseen."""
     from passtime.errors import UnknownSatelliteError
+    from passtime.lake.commits import Failure
     from passtime.lake.run_ids import new_run_id
     from passtime.runs import failures
     from passtime.timescale import now
@@ -90,7 +90,7 @@ def _unattended(lake: str | None, satellites: Sequence[str]) -> Iterator[None]:
     except (UnknownSatelliteError, BrokenPipeError):
         raise
     except Exception as error:
-        failures.of_fleet(lake_address(lake), satellites, attempt, commits.Failure.of(error))
+        failures.of_fleet(lake_address(lake), satellites, attempt, Failure.of(error))
         raise
 
 

@@ -44,9 +44,9 @@ def fresh_lake(address: str) -> Lake:
     return open_lake(Lake.create(address, CONFIG).address)
 
 
-def judge(lake: Lake, run_id: str, culminations: Sequence[float]) -> Day:
+def judge(lake: Lake, run_id: str, truth: Floats) -> Day:
     run = StoredRun(lake, commits.load(lake, NAME, run_id))
-    as_of, passes, truth = run.commit.as_of, run.passes, np.array(culminations)
+    as_of, passes = run.commit.as_of, run.passes
     real = truth[nearest(truth, passes["culmination_utc"])]
     soon = (passes["culmination_utc"] < as_of + DAY) & (np.abs(real - passes["culmination_utc"]) < 600)
     before, after = ((passes[name] - real)[soon] for name in ("planned_culmination_utc", "culmination_utc"))

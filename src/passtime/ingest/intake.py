@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -114,7 +114,9 @@ def select_shared(lake: Lake, as_of: Instant, satellites: Sequence[str], notices
     )
 
 
+@lru_cache(maxsize=4)
 def indices_of(lake: Lake, indices_id: str) -> Source[IndexRecords]:
+    """The satellites of a batch share one reading of them."""
     return Source(indices_id, partial(index_archive.records_of, lake, indices_id))
 
 

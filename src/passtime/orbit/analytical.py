@@ -17,7 +17,7 @@ from passtime.timescale import DAY, HOUR, MINUTE, to_posix
 
 _SGP4_DAY_OF_1970 = 7306  # SGP4 counts days from 1949-12-31
 _STEPS_A_DAY = round(DAY / STEP_S)
-_CACHED_DAYS = 1250  # of 80 KiB each, so under 100 MiB
+_CACHED_DAYS = 250  # of 80 KiB each, so 20 MiB
 _ELEMENT_FIELDS = ("epoch", *(f.name for f in fields(Elements) if f not in fields(Orbit)))
 
 _Samples = tuple[Floats, Floats, Floats, Bools]  # times, positions, velocities, and whether the satellite has decayed
