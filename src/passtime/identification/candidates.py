@@ -98,13 +98,11 @@ class Planes:
         precession = -1.5 * J2 * rate * RADIUS_M**2 * np.cbrt(rate**2 / GM) ** 2 * np.cos(np.radians(tilt))
         apart = (node - own_node - np.degrees(precession) * (epoch - own_epoch) + 180) % 360 - 180
         is_near = np.abs(apart) * np.sin(np.radians(tilt)) < _SAME_PLANE_DEG
-        near = (self._sets[at] for at in alike[is_near & (np.abs(motion - own_motion) < _SAME_MOTION * own_motion)])
+        near = [self._sets[at] for at in alike[is_near & (np.abs(motion - own_motion) < _SAME_MOTION * own_motion)]]
+        if not (near := [each for each in near if object_of(each) not in objects]):
+            return []
         epochs, docked = {each.epoch for each in sets}, {each.fingerprint for each in sets}
-        return [
-            each
-            for each in near
-            if object_of(each) not in objects and not (each.epoch in epochs and each.fingerprint in docked)
-        ]
+        return [each for each in near if not (each.epoch in epochs and each.fingerprint in docked)]
 
 
 def neighbours(own: Sequence[Orbit], orbits: Iterable[Orbit]) -> list[Elements]:

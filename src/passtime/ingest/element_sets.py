@@ -55,7 +55,7 @@ class Wanted(NamedTuple):
         return "No catalogue in the inbox holds an object of its name. Give its catalogue_number."
 
 
-class Crowd(NamedTuple):
+class NeighbourSource(NamedTuple):
     """A version of a catalogue that holds neighbours of the satellite."""
 
     path: str
@@ -69,8 +69,8 @@ class Note:
     wanted: Wanted
     until: Instant | None = None  # the last arrival that it holds
     faults: dict[str, str] = field(default_factory=dict)  # by path: why its last version gave this satellite nothing
-    crowds: list[Crowd] = field(default_factory=list)
-    neighbours: list[Elements] = field(default_factory=list)  # those of the last crowd
+    crowds: list[NeighbourSource] = field(default_factory=list)
+    neighbours: list[Elements] = field(default_factory=list)  # those of the last of them
 
 
 _NOTES = TypeAdapter(Note)
@@ -87,7 +87,7 @@ class Share:
     def as_it_stood(self, seen: Instant) -> list[Columns]:
         return [row for row in self.rows if row["seen_utc"] <= seen + 5e-4 and not row["replaced_utc"] <= seen + 5e-4]
 
-    def take(self, version: Version, orbits: Sequence[Orbit]) -> bool:
+    def add(self, version: Version, orbits: Sequence[Orbit]) -> bool:
         """Add the sets that are new, and say whether there were any.
 
         As in a satellite's own folder, a new version of a file replaces that file's sets from its own first epoch on.
@@ -107,11 +107,11 @@ class Share:
             row["replaced_utc"] = version.seen_utc
         for row in standing:
             new.pop(row["fingerprint"], None)
-        source = {"path": version.path, "format": version.format, "sha256": version.sha256}
+        origin = {"path": version.path, "format": version.format, "sha256": version.sha256}
         times = {"seen_utc": version.seen_utc, "replaced_utc": np.nan}
         columns = orbit_columns(list(new.values()))
         self.rows += [
-            {name: values[at] for name, values in columns.items()} | source | times | {"fingerprint": fingerprint}
+            {name: values[at] for name, values in columns.items()} | origin | times | {"fingerprint": fingerprint}
             for at, fingerprint in enumerate(new)
         ]
         return bool(new or replaced)
@@ -121,14 +121,16 @@ def orbits_in(rows: Sequence[Columns]) -> list[Orbit]:
     return orbits_from(parquet.transposed(ELEMENT_SETS, rows))
 
 
-def stored(lake: Lake, satellite: str, wanted: Wanted) -> Share:
+def stored(lake: Lake, satellite: str, wanted: Wanted, *, with_rows: bool = True) -> Share:
     """An empty share if there is none, if it is damaged, or if it is another object's."""
     try:
         table = lake.read(ELEMENT_SETS, satellite, SHARE)
         note = _NOTES.validate_json(table.schema.metadata[_NOTE.encode()])
     except (InputError, KeyError, TypeError, ValueError):
         return Share(Note(wanted))
-    return Share(note, parquet.rows(parquet.arrays(table))) if note.wanted == wanted else Share(Note(wanted))
+    if note.wanted != wanted:
+        return Share(Note(wanted))
+    return Share(note, parquet.rows(parquet.arrays(table)) if with_rows else [])
 
 
 def share_of(lake: Lake, satellite: str, wanted: Wanted, until: Instant) -> Share:
@@ -139,11 +141,11 @@ def share_of(lake: Lake, satellite: str, wanted: Wanted, until: Instant) -> Shar
     return share
 
 
-def neighbours_in(lake: Lake, note: Note, crowd: Crowd) -> Sequence[Orbit]:
+def neighbours_in(lake: Lake, note: Note, source: NeighbourSource) -> Sequence[Orbit]:
     """Only a run of the past has to parse the catalogue again."""
-    if crowd == note.crowds[-1]:
+    if source == note.crowds[-1]:
         return note.neighbours
-    contents = Catalogues(lake).read(Version(path=crowd.path, sha256=crowd.sha256))
+    contents = Catalogues(lake).read(Version(path=source.path, sha256=source.sha256))
     return neighbours(Index(contents).orbits_of(note.wanted), contents.orbits)
 
 
@@ -151,10 +153,10 @@ def share_out(catalogues: Catalogues, fleet: Mapping[str, Wanted]) -> list[str]:
     """Bring these satellites' shares up to date. Returns those that got something new from the inbox."""
     lake, versions = catalogues.lake, [version for version in catalogues.manifest() if version.role == "orbit"]
     # A large fleet's rows would fill the memory, so they are loaded again one satellite at a time.
-    marks = {name: Share(stored(lake, name, wanted).note) for name, wanted in fleet.items()} if versions else {}
+    notes = {name: stored(lake, name, wanted, with_rows=False) for name, wanted in fleet.items()} if versions else {}
     found = defaultdict[str, list[tuple[Version, OrbitFile | InputError]]](list)
     for version in versions:
-        if behind := [name for name, mark in marks.items() if mark.lacks(version.seen_utc)]:
+        if behind := [name for name, share in notes.items() if share.lacks(version.seen_utc)]:
             log.info("Reading %s", version.path)
             for name, own in _split(catalogues, version, {name: fleet[name] for name in behind}).items():
                 found[name].append((version, own))
@@ -168,13 +170,16 @@ def share_out(catalogues: Catalogues, fleet: Mapping[str, Wanted]) -> list[str]:
             if isinstance(own, InputError):
                 share.note.faults[version.path] = str(own)
             elif own.orbits:
-                is_renewed |= share.take(version, own.orbits) and not is_download(version.path)
+                is_renewed |= share.add(version, own.orbits) and not is_download(version.path)
                 if epochs := [each.epoch for each in own.neighbours]:
-                    share.note.crowds.append(Crowd(version.path, version.sha256, version.seen_utc, min(epochs)))
+                    share.note.crowds.append(
+                        NeighbourSource(version.path, version.sha256, version.seen_utc, min(epochs))
+                    )
                     share.note.neighbours = [each for each in own.neighbours if isinstance(each, Elements)]
         rows = parquet.build(ELEMENT_SETS, parquet.transposed(ELEMENT_SETS, share.rows))
         lake.write(ELEMENT_SETS, name, SHARE, rows, {_NOTE: _NOTES.dump_json(share.note).decode()})
-        renewed += [name] * is_renewed
+        if is_renewed:
+            renewed.append(name)
     return renewed
 
 

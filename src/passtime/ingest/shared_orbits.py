@@ -42,7 +42,7 @@ def unserved(lake: Lake, config: Config) -> set[str]:
     return {
         name
         for name, settings in config.satellites.items()
-        if np.isfinite(last) and element_sets.stored(lake, name, Wanted.of(name, settings)).lacks(last)
+        if np.isfinite(last) and element_sets.stored(lake, name, Wanted.of(name, settings), with_rows=False).lacks(last)
     }
 
 
@@ -79,11 +79,11 @@ class SharedOrbits:
         """Those of the last catalogue that had any, unless they are of long ago."""
         as_of, until = self._selection.as_of, self._selection.catalogues_utc or -np.inf
         known = [c for c in self._note.crowds if c.seen <= until + 5e-4 and c.first_epoch <= as_of + 1e-3]
-        crowd = next((each for each in reversed(known) if self._is_wanted(each.path)), None)
-        if crowd is None or crowd.seen < self.newest - LOOK_BACK_S:
+        source = next((each for each in reversed(known) if self._is_wanted(each.path)), None)
+        if source is None or source.seen < self.newest - LOOK_BACK_S:
             return []
-        load = partial(element_sets.neighbours_in, self._lake, self._note, crowd)
-        return [run(gather_neighbours, Source(digest(crowd.path, crowd.sha256, self._wanted), load))]
+        load = partial(element_sets.neighbours_in, self._lake, self._note, source)
+        return [run(gather_neighbours, Source(digest(source.path, source.sha256, self._wanted), load))]
 
     def inputs(self) -> list[Input]:
         """Of the few files and addresses that brought the latest sets, the whole version that did."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from passtime import limits
 from passtime.drag.air.air_tables import SharedAir
 from passtime.drag.air.neighbours import Silence, nearest_observers, silence_of
-from passtime.drag.drag_tables import SOLUTION
+from passtime.drag.drag_tables import DRAG, SOLUTION
 from passtime.errors import PasstimeError, describe
 from passtime.forecast.forecast_passes import CORRECTED_PASSES
 from passtime.ingest.inbox import Inbox, Version
@@ -260,7 +260,7 @@ def read_files(run: Runner, intake: Intake, shared: Selection, versions: Sequenc
 
 def _usable(satellite: str, runs: Sequence[StoredRun], chosen: Mapping[str, str]) -> list[StoredRun]:
     """A neighbour whose solution was pruned or is damaged is done without."""
-    usable = [run for run in runs if run.has(SOLUTION)]
+    usable = [run for run in runs if run.store.holds(DRAG, run.commit.id_of(SOLUTION))]
     if lost := sorted(chosen.keys() - {run.commit.satellite for run in usable}):
         warn(satellite, f"The stored solution of {', '.join(lost)} cannot be read, and tells nothing of the air.")
     return usable

@@ -22,6 +22,7 @@ from passtime.store.schemas import Table
 
 T = TypeVar("T")
 
+_LARGE_ROWS = 500
 _IDS = "passtime.results"  # a pack lists its results, since one may have no rows
 
 
@@ -58,8 +59,14 @@ class _File:
         self.spans |= dict(zip(runs.values.to_pylist(), map(slice, [0, *ends], ends), strict=False))
 
     @cached_property
-    def columns(self) -> Columns:
+    def _whole(self) -> Columns:
         return parquet.arrays(self.stored)
+
+    def columns(self, span: slice) -> Columns:
+        """Small results are converted all at once, which is quicker. For large ones that would fill the memory."""
+        if len(self.stored) > _LARGE_ROWS * len(self.spans):
+            return parquet.arrays(self.stored[span])
+        return {name: values[span] for name, values in self._whole.items()}
 
 
 class Store:
@@ -107,9 +114,10 @@ class Store:
 
     def has(self, layout: Layout[Any], result_id: str) -> bool:
         """Whether all its tables are there, and can be read."""
-        if result_id in self._new:
-            return True
-        return result_id in self.packs and all(result_id in self._file(t, result_id).spans for t in layout.tables)
+        return all(self.holds(table, result_id) for table in layout.tables)
+
+    def holds(self, table: Table, result_id: str) -> bool:
+        return result_id in self._new or (result_id in self.packs and result_id in self._file(table, result_id).spans)
 
     def table(self, table: Table, result_id: str) -> pa.Table:
         if result_id in self._new:
@@ -121,7 +129,7 @@ class Store:
         if result_id in self._new:
             return parquet.arrays(self._new[result_id][table])
         file, span = self._found(table, result_id)
-        return {name: values[span] for name, values in file.columns.items()}
+        return file.columns(span)
 
     def key(self, table: Table, result_id: str) -> str:
         return pack_key(table, self.packs.get(result_id, result_id))
