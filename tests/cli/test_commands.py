@@ -85,7 +85,8 @@ def test_help_and_show_start_neither_java_nor_prefect(cli, server, lake):
     assert cli("run", "--lake", lake.root, "--as-of", world.at(3)).code == 0
     script = (
         "import sys; from passtime.cli import main\n"
-        f"assert main(['--help']) == 0 and main(['show', 'sim', '--lake', {str(lake.root)!r}]) == 0\n"
+        "assert main(['--help']) == 0 and 'numpy' not in sys.modules\n"
+        f"assert main(['show', 'sim', '--lake', {str(lake.root)!r}]) == 0\n"
         "print({'jpype', 'prefect'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("set()\n")

@@ -89,6 +89,16 @@ def test_a_change_is_told_once_and_so_is_its_end(lake):
         assert told() == []
 
 
+def test_a_failure_whose_words_hold_an_age_is_told_once_and_another_cause_is_told_too(cli, lake, server):
+    with lakes.web({"/hook": b"ok"}) as (url, seen):
+        lakes.configure(lake, f'[alerts]\nwebhook_url = "{url}/hook"')
+        assert [lakes.run(cli, lake, day).code for day in (900, 901)] == [1, 1]
+        assert ["900 days old" in each["text"] for each in posted(seen)] == [True]
+        lakes.configure(lake, '[defaults]\nignore = ["first.tle"]')
+        lakes.run(cli, lake, 902)
+        assert ["no usable orbit" in each["text"] for each in posted(seen)] == [True]
+
+
 def test_a_ledger_of_sentences_from_an_earlier_release_still_gives_the_all_clear(lake):
     with lakes.web({"/hook": b"ok"}) as (url, seen):
         lakes.day(lake, 5.5)

@@ -187,7 +187,7 @@ class Inbox:
         return self.examine(replace(version, sha256=sha256, companion_sha256=companion_sha256))
 
     def file(self, version: Version) -> InputFile:
-        return InputFile.archived(self.lake, *version.key, self.columns)
+        return InputFile.archived(self.lake.archived, *version.key, self.columns)
 
     def read(self, version: Version) -> detect.Contents:
         return self.file(version).value
@@ -275,4 +275,4 @@ def is_pinned(lake: Lake, path: str, pinned: str) -> bool:
 
 
 def read_version(lake: Lake, version: Version) -> detect.Contents:
-    return InputFile.archived(lake, *version.key).value
+    return InputFile.archived(lake.archived, *version.key).value

@@ -12,9 +12,10 @@ from passtime.formats.contents import Companion, Contents
 from passtime.formats.measurements.doptrack import METADATA_SUFFIXES
 from passtime.formats.tabular.columns import Own
 from passtime.formats.text import Text, decode, read_bytes
-from passtime.store.lake import Lake
 from passtime.store.results import digest
 from passtime.store.stages import Source
+
+Fetch = Callable[[str, str], bytes]  # gives the archived copy with this hash, and names the file in its error
 
 _CACHED_BYTES = 2**16  # a smaller file is parsed once for both its arrival and the run that reads it
 
@@ -31,14 +32,14 @@ class InputFile(Source[Contents]):
 
     @classmethod
     def archived(
-        cls, lake: Lake, path: str, sha256: str, companion_sha256: str = "", columns: Own | None = None
+        cls, fetch: Fetch, path: str, sha256: str, companion_sha256: str = "", columns: Own | None = None
     ) -> Self:
         """One version of a file of a lake. Its folder is the one directly under `inbox/<satellite>`, if any."""
         titles = tuple((name, tuple(own)) for name, own in (columns or {}).items())
 
         def parse() -> Contents:
-            data = lake.archived(sha256, path)
-            companion = lake.archived(companion_sha256, _companion_name(path)) if companion_sha256 else None
+            data = fetch(sha256, path)
+            companion = fetch(companion_sha256, _companion_name(path)) if companion_sha256 else None
             return (_parse_cached if len(data) < _CACHED_BYTES else _parse)(data, path, companion, titles)
 
         folder = next(map(unquote, PurePosixPath(path).parts[2:-1]), "")

@@ -285,7 +285,7 @@ class Intake:
         return run(read_orbits, self._file(version), self.settings.catalogue_number, self._names)
 
     def _file(self, file: Input | Version, columns: Own | None = None) -> InputFile:
-        return InputFile.archived(self.lake, file.path, file.sha256, file.companion_sha256, columns)
+        return InputFile.archived(self.lake.archived, file.path, file.sha256, file.companion_sha256, columns)
 
 
 def _as_input(version: Version) -> Input:

@@ -64,7 +64,7 @@ def rows(columns: Mapping[str, Any]) -> list[Columns]:
 def to_bytes(table: Table, stored: pa.Table, notes: Mapping[str, str] | None = None) -> bytes:
     """Results are packed tightly. The other tables keep to the encodings that every reader knows."""
     packed = {
-        column.name + ".list.element" * (column.type in (FLOATS, INTEGERS)): _ENCODINGS[column.type]
+        f"{column.name}.list.element" if column.type in (FLOATS, INTEGERS) else column.name: _ENCODINGS[column.type]
         for column in table.columns
         if table.is_result and column.type in _ENCODINGS and not column.repeats
     }
