@@ -11,6 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext, TaskRunContext
 from prefect.events import emit_event
 from prefect.exceptions import MissingContextError
+from prefect.logging.loggers import flow_run_logger
 
 from passtime.messages import journal
 from passtime.timescale import Instant, iso
@@ -31,8 +32,10 @@ def log_lines(level: int, lines: Iterable[str]) -> None:
     """As one record, since each costs the server a row. It goes to the innermost run, even a subflow within a task."""
     if text := "\n".join(lines):
         flow, task = FlowRunContext.get(), TaskRunContext.get()
-        is_in_a_subflow = flow and flow.flow_run and task and task.task_run.flow_run_id != flow.flow_run.id
-        get_run_logger(flow if is_in_a_subflow else None).log(level, "%s", text[:_LONGEST_LOG])
+        if flow and flow.flow_run and task and task.task_run.flow_run_id != flow.flow_run.id:
+            flow_run_logger(flow.flow_run, flow.flow).log(level, "%s", text[:_LONGEST_LOG])
+        else:
+            get_run_logger().log(level, "%s", text[:_LONGEST_LOG])
 
 
 class _ToPrefect(logging.Handler):

@@ -2,7 +2,8 @@
 
 from itertools import groupby
 
-from passtime.lake import public_tables  # noqa: F401 - every table is defined by the time that these are
+from passtime.ingest import ingest_tables  # noqa: F401 - importing a table defines it
+from passtime.lake import public_tables  # noqa: F401 - and these import all the results
 from passtime.store import schemas
 from passtime.store.schemas import TABLES, Table
 
