@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from tracking.test_real_recordings import beside_reference
+from lag.test_real_recordings import beside_reference
 
 from benchmarks.cases import data, times_in
 from benchmarks.measuring import report, tabulate
