@@ -23,6 +23,7 @@ from sqlalchemy.exc import DBAPIError
 
 from passtime.deployments import database, zombie_runs
 from passtime.deployments.recording_app import recording_app
+from passtime.deployments.same_origin import same_origin_only
 from passtime.errors import PasstimeError
 
 _PATIENCE_S = 120.0
@@ -67,8 +68,9 @@ def _log_to(path: Path, mode: str) -> None:
 
 @contextmanager
 def _running(app: FastAPI, listener: socket.socket) -> Iterator[None]:
+    guarded = same_origin_only(app)
     server = uvicorn.Server(
-        uvicorn.Config(app, lifespan="off", log_config=None, timeout_keep_alive=75, timeout_graceful_shutdown=3)
+        uvicorn.Config(guarded, lifespan="off", log_config=None, timeout_keep_alive=75, timeout_graceful_shutdown=3)
     )
 
     async def serve() -> None:

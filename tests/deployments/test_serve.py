@@ -19,6 +19,23 @@ from processes import ending, holding_up, offered, running, served, sql, start_r
 RELEASED = json.loads((Path(__file__).parents[1] / "public_surface.json").read_text())
 
 
+def assert_only_its_own_pages_are_obeyed(session, url):
+    def status(**headers):
+        return session.post(f"{url}/deployments/count", headers=headers, timeout=30).status_code
+
+    own = url.removesuffix("/api")
+    assert [status(), status(Origin=own), status(Host="localhost:8000", Origin="http://localhost:8000")] == [200] * 3
+    for origin in ("http://a.example", "null", "http://127.0.0.1:1", f"{own}.a.example"):
+        assert status(Origin=origin) == 403
+    for host in ("a.example", "localhost.a.example"):
+        assert status(Host=host) == status(Host=host, Origin=f"http://{host}") == 403
+    upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
+    upgrade |= {"Sec-WebSocket-Key": "AAAAAAAAAAAAAAAAAAAAAA==", "Sec-WebSocket-Protocol": "prefect"}
+    for origin, expected in ((own, 101), ("http://a.example", 403)):
+        with session.get(f"{url}/events/in", headers=upgrade | {"Origin": origin}, stream=True, timeout=30) as reply:
+            assert reply.status_code == expected
+
+
 def test_serve_shows_the_runs_of_commands_offers_the_schedule_and_runs_by_hand(cli, lake, clean_environment):
     lakes.configure(lake, '[schedule]\ndaily_cron = "30 4 29 2 *"\ninbox_minutes = 500000')
     with (
@@ -39,6 +56,7 @@ def test_serve_shows_the_runs_of_commands_offers_the_schedule_and_runs_by_hand(c
             with requests.Session() as session:
                 session.trust_env = False
                 assert "<title>Prefect" in session.get(url.removesuffix("api"), timeout=30).text
+                assert_only_its_own_pages_are_obeyed(session, url)
 
             deployments = offered(url)
             assert {name: each["entrypoint"] for name, each in deployments.items()} == RELEASED["deployments"]
