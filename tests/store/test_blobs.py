@@ -1,5 +1,6 @@
 """Memory, a disk and a real bucket keep one contract."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -65,8 +66,32 @@ def test_a_lock_whose_holder_died_lapses(bucket, monkeypatch):
     monkeypatch.setattr(bucket_module, "LEASE_S", 0.3)
     blobs = Lake.at(bucket).blobs
     blobs.put("lock", b"the dead")
-    with blobs.lock("lock") as token:
-        assert blobs.get("lock") == token
+    with blobs.lock("lock"):
+        assert blobs.get("lock") != b"the dead"
+    assert blobs.stat("lock") is None
+
+
+def test_a_slow_holder_keeps_its_lock(bucket, monkeypatch):
+    monkeypatch.setattr(bucket_module, "LEASE_S", 1.0)
+    blobs, turns = Lake.at(bucket).blobs, []
+
+    def wait_for_a_turn():
+        with blobs.lock("lock"):
+            turns.append("second")
+
+    with ThreadPoolExecutor(1) as pool, blobs.lock("lock"):
+        waiting = pool.submit(wait_for_a_turn)
+        time.sleep(3 * bucket_module.LEASE_S)
+        turns.append("first")
+    waiting.result()
+    assert turns == ["first", "second"]
+
+
+def test_a_holder_that_lost_its_lock_says_so_and_leaves_the_next_ones_alone(bucket):
+    blobs = Lake.at(bucket).blobs
+    with pytest.raises(OSError, match="The lock lapsed"), blobs.lock("lock"):
+        blobs.put("lock", b"the next")
+    assert blobs.get("lock") == b"the next"
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,21 @@ import errno
 import os
 import re
 import secrets
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from obstore.exceptions import AlreadyExistsError, BaseError, PermissionDeniedError, UnauthenticatedError
+from obstore.exceptions import (
+    AlreadyExistsError,
+    BaseError,
+    PermissionDeniedError,
+    PreconditionError,
+    UnauthenticatedError,
+)
 from obstore.store import S3Store
 
 from passtime.errors import PasstimeError, quote
@@ -21,6 +28,7 @@ if TYPE_CHECKING:
     from obstore import ObjectMeta
 
 LEASE_S = 20.0  # a lock that has not changed for this long was left by a process that died
+_RENEWALS_PER_LEASE = 4
 _CREDENTIALS = ("AWS_ACCESS_KEY_ID", "AWS_WEB_IDENTITY_TOKEN_FILE", "AWS_METADATA_ENDPOINT", "AWS_SKIP_SIGNATURE")
 
 
@@ -109,17 +117,47 @@ class Bucket(Blobs):
         # Consoles and mounts make a folder as an empty object of its name.
         return unskipped((entry for entry in entries if entry.size), folder, skip)
 
+    def _lease(self, key: str, etag: str | None) -> str | None:
+        """Write a new token if the key still has this ETag, or for None is absent. Returns the new ETag if it did."""
+        with self._at(key) as name:
+            try:
+                written = self._s3.put(name, secrets.token_bytes(8), mode={"e_tag": etag} if etag else "create")
+            except (AlreadyExistsError, PreconditionError, FileNotFoundError):
+                return None
+        return written["e_tag"]
+
+    def _wait_for_lease(self, key: str) -> str:
+        """The wait is timed on this machine, so the clocks of the others do not matter."""
+        holder, since = None, time.monotonic()
+        while True:
+            current = found.etag if (found := self.stat(key)) else None
+            if current != holder:
+                holder, since = current, time.monotonic()
+            if (holder is None or time.monotonic() - since > LEASE_S) and (etag := self._lease(key, holder)):
+                return etag
+            time.sleep(0.05)
+
     @contextmanager
     def lock(self, key: str) -> Iterator[object]:
-        """The wait is timed on this machine, so the clocks of the others do not matter."""
-        token, holder, since = secrets.token_hex(8).encode(), None, time.monotonic()
-        while not self.create(key, token):
-            if (found := self.stat(key)) != holder:
-                holder, since = found, time.monotonic()
-            elif time.monotonic() - since > LEASE_S:
-                self.delete(key)
-            time.sleep(0.05)
+        """A lease, which a thread renews. A holder that was cut off until it lapsed gets an error at the end."""
+        etag: str | None = self._wait_for_lease(key)
+        is_done = threading.Event()
+
+        def renew() -> None:
+            nonlocal etag
+            while etag and not is_done.wait(LEASE_S / _RENEWALS_PER_LEASE):
+                with suppress(OSError):  # the next renewal may get through
+                    etag = self._lease(key, etag)
+
+        renewer = threading.Thread(target=renew, daemon=True)
+        renewer.start()
         try:
-            yield token
+            yield key
         finally:
-            self.delete(key)
+            is_done.set()
+            renewer.join()
+            # A last renewal shows that the lock is still ours, and keeps it so until it is deleted.
+            if is_ours := etag and self._lease(key, etag):
+                self.delete(key)
+        if not is_ours:
+            raise OSError(errno.ETIMEDOUT, "The lock lapsed, and another process took it. Run again", self.where(key))
