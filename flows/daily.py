@@ -4,9 +4,10 @@ from datetime import datetime
 
 from prefect import flow, get_run_logger
 
+from passtime.config.settings import Config
 from passtime.config.stored import load_config
 from passtime.environment import lake_address
-from passtime.errors import describe
+from passtime.errors import UnknownSatelliteError, describe
 from passtime.flows.fleet import correct_all
 from passtime.flows.parameters import moment, named_for, opened, put_the_reason_in_the_name
 from passtime.ingest.intake import with_new_files
@@ -41,7 +42,7 @@ def daily(
     try:
         place = opened(lake)
         config = load_config(place)
-        names = config.choose_satellites(satellites)
+        names, misspelt = _known_and_misspelt(config, satellites)
         about_indices = download_indices(place.address, offline)
         is_fed = config.orbits.source != "none" and not offline
         undelivered = download_orbits(place.address, moment(as_of)) if is_fed else {}
@@ -49,11 +50,13 @@ def daily(
             download_observations(place.address, names, moment(as_of))
         time = moment(as_of)  # after the downloads, so that "now" knows what they brought
         day = read_shared_inputs(place.address, time, names, about_indices, undelivered)
-        outcomes = correct_all(day, names, config.execution)
+        outcomes = correct_all(day, names, config.execution) + misspelt
         for name, _, error in outcomes:
             if error:
                 emit_alert("failure", name, error, time)
         index_the_fleet(place.address)
+    except UnknownSatelliteError:
+        raise  # no satellite is the worse for it
     except Exception as error:
         failures.of_fleet(lake_address(lake), satellites, attempt, Failure.of(error))
         emit_alert("failure", "fleet", describe(error), moment(as_of))
@@ -71,7 +74,8 @@ def rerun(satellite: str, as_of: datetime | None = None, offline: bool = False, 
 
     Args:
         satellite: Its name in passtime.toml.
-        as_of: Use nothing from after this time. By default, now. An earlier time only adds to the history.
+        as_of: Use nothing from after this time. By default, now. A time before the latest run's only adds
+            to the history.
         offline: Download nothing.
         lake: The lake's folder or bucket. By default, PASSTIME_LAKE.
     """
@@ -91,3 +95,14 @@ def new_files(offline: bool = False, lake: str | None = None) -> None:
             daily.fn(names, None, offline, lake)
         send_alerts_if_any(place, is_watch=True)
     return None
+
+
+def _known_and_misspelt(config: Config, satellites: list[str] | None) -> tuple[list[str], list[Outcome]]:
+    """A name that the configuration lacks fails only itself, unless there is no other."""
+    known, misspelt = [], []
+    for name in dict.fromkeys(satellites or ()):
+        try:
+            known += config.choose_satellites([name])
+        except UnknownSatelliteError as error:
+            misspelt.append(Outcome(name, None, str(error)))
+    return known or config.choose_satellites(satellites), misspelt

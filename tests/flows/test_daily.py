@@ -14,6 +14,7 @@ import lakes
 import world
 from lakes import ask, configure, eventually, run, shown
 from passtime import api
+from passtime.errors import PasstimeError
 
 pytestmark = pytest.mark.usefixtures("server")
 
@@ -154,6 +155,15 @@ def test_one_satellites_failure_stops_no_other_is_not_green_and_reaches_the_webh
     assert states == {"fleet": "FAILED", "fallen": "FAILED", "well": "COMPLETED"}
     index = (lake.root / "outbox/index.html").read_text()
     assert index.index("fallen") < index.index(">well")
+
+
+def test_a_misspelt_name_fails_only_itself(cli, lake):
+    for names in (["sim", "smi"], ["smi"]):
+        with pytest.raises(PasstimeError, match=r'no satellite "smi"\. Did you mean "sim"'):
+            lakes.day(lake, 3, *names)
+        assert len(lake.history()) == 1
+        assert cli("show", "--lake", lake.root, "--as-of", world.at(3), "--format", "csv").table.state.item() == "ok"
+    assert not (lake.root / "archive/failures").exists()
 
 
 def test_a_quiet_task_gives_signs_of_life(server, monkeypatch):
