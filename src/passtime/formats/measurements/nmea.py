@@ -22,7 +22,8 @@ SIGNATURE = re.compile(r"\$[A-Z]{2}(GGA|GNS|RMC|ZDA),[\d.]*,")
 # A logger may put its own time before a sentence, and a cut line runs into the next one.
 _SENTENCE = re.compile(r"\$([A-Z]{2}(?:GGA|GNS|RMC|ZDA),[^$*\s\"]*)(?:\*([0-9A-Fa-f]{2}))?")
 # GGA's qualities and GNS's modes of a measured fix. The others are no fix, dead reckoning, typed in or simulated.
-_MEASURED = frozenset("12345ADPRF")
+# Quality 9 is NovAtel's, for a fix with SBAS corrections.
+_MEASURED = frozenset("123459ADPRF")
 _LEAP_SECOND = re.compile(r"235960(\.[0-9]*)?")
 
 

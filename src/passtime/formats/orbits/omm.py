@@ -99,6 +99,8 @@ def _elements(fields: Fields) -> Elements:
         raise fields.error("REF_FRAME", f"SGP4 elements are in the frame TEME, not {quote(frame)}.")
     numbers: dict[str, Any] = {name: fields.number(key) for key, name in _KEYS.items()}
     epoch = fields.time("EPOCH", fields.scale("UTC"))
+    if "." not in fields.word("EPOCH"):  # Space-Track's older classes give the fraction of the second apart
+        epoch += fields.number("EPOCH_MICROSECONDS", 0) / 1e6
     return Elements(
         file=fields.text.name,
         line=fields.line_of("EPOCH"),

@@ -25,9 +25,10 @@ _NAME_KEYS = ("tle0", "tle_line0", "line0", "name", "satname", "object_name")
 EXPORT_SET_NUMBER = 8642  # marks passtime's own exports, and survives in any tracker's catalogue
 LARGEST_NUMBER = 339_999
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
+_DESIGNATOR = r"\d[\d ]{4} ?[A-Z]{0,3}|[A-Z][A-Z\d]{1,7}"  # some operators write a word there, such as PLANET
 _EXPONENTIAL = r"[-+]?\d{5}(?:[-+]\d\d?| \d)"
 _FIRST = re.compile(
-    rf"1\s+{_NUMBER} ?[UCS]?\s+(?P<designator>\d[\d ]{{4}} ?[A-Z]{{0,3}}\s+)?"
+    rf"1\s+{_NUMBER} ?[UCS]?\s+(?P<designator>(?:{_DESIGNATOR})\s+)?"
     r"(?P<year>\d\d)(?P<day>[ \d]{2}\d\.\d{8})"
     rf"\s+[-+0]?\.\d{{8}}\s+{_EXPONENTIAL}\s+(?P<bstar>{_EXPONENTIAL})\s+(?:(?P<theory>\d)\s+)?(?P<tail>\d{{1,5}})",
     re.ASCII,
