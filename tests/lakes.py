@@ -210,7 +210,8 @@ def free_port():
 def web(pages):
     """A local HTTP server. Yields its address and the requests that it got.
 
-    A page is bytes, a status, or bytes with their headers. `pages` is a mapping, or a function of the request.
+    A page is bytes, a status, or bytes with their headers, which may give a "Status".
+    `pages` is a mapping, or a function of the request.
     """
     seen = []
 
@@ -220,7 +221,7 @@ def web(pages):
             seen.append((self.path, self.body))
             page = pages(self) if callable(pages) else pages.get(self.path, 404)
             page, headers = page if isinstance(page, tuple) else (page, {})
-            self.send_response(page if isinstance(page, int) else 200)
+            self.send_response(page if isinstance(page, int) else headers.get("Status", 200))
             for name, value in ({"Location": "/moved"} | headers).items():
                 self.send_header(name, value)
             self.end_headers()

@@ -55,6 +55,8 @@ def space_track(tles):
             return (b'""', {"Set-Cookie": "chocolatechip=session-key; Path=/"}) if is_known else b'{"Login":"Failed"}'
         if request.headers["Cookie"] != "chocolatechip=session-key":
             return 401
+        if request.path == "/ajaxauth/logout":
+            return b'"Successfully logged out"'
         words = unquote(request.path).removeprefix("/basicspacedata/query/").split("/")
         query = dict(zip(words[::2], words[1::2], strict=True))
         sets = list(map(omm, newest(tles) if query["class"] == "gp" else tles))

@@ -62,6 +62,13 @@ def test_a_login_is_in_no_file_log_or_artifact(cli, server, tmp_path, monkeypatc
     assert [secret for secret in (*ACCOUNT.values(), "session-key") if any(secret in text for text in told)] == []
 
 
+def test_a_lake_on_space_track_runs_away_from_the_full_and_half_hour(cli, tmp_path):
+    options = ("init", "--lake", tmp_path, "--satellite", 90011, "--station", PLACE, "--source", "space-track")
+    assert cli(*options).code == cli(*options).code == 0
+    minute, *rest = load_config(lakes.Folder(tmp_path).lake).schedule.daily_cron.split()
+    assert (5 <= int(minute) % 30 <= 25, rest) == (True, ["6", "*", "*", "*"])
+
+
 def test_init_takes_several_satellites_and_never_changes_a_lake(cli, tmp_path):
     options = ("init", "--lake", tmp_path, "--station", PLACE, "--satellite", "E8493", "--satellite", "07530")
     assert cli(*options).code == cli(*options).code == 0

@@ -1,5 +1,6 @@
 """A new lake, and the first tables of its configuration."""
 
+import secrets
 from collections.abc import Sequence
 from importlib.resources import files
 
@@ -28,6 +29,8 @@ def found_lake(address: str, satellites: Sequence[str], station: str | None, sou
         return f"{address} is a lake already, and was left as it is."
 
     template = (files("passtime.config") / "template.toml").read_text(encoding="utf-8")
+    if numbers and source == "space-track":
+        tables.insert(0, _schedule_for_space_track())
     lake = Lake.create(address, "\n".join([template, *tables]))
     if isinstance(lake.blobs, Disk):
         for number in numbers:
@@ -46,6 +49,12 @@ def _next_steps(address: str, source: OrbitSource, *, has_station: bool, has_sat
     elif source == "space-track":
         steps.append(f"set {' and '.join(LOGIN)}")
     return steps
+
+
+def _schedule_for_space_track() -> str:
+    minute = secrets.choice([*range(5, 26), *range(35, 56)])
+    why = "Space-Track asks for a random minute, away from :00 and :30"
+    return f'[schedule]\ndaily_cron = "{minute} 6 * * *"  # {why}\n'
 
 
 def _number(word: str) -> int:

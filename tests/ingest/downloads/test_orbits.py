@@ -102,6 +102,27 @@ def test_a_fleet_is_one_request_and_only_what_the_group_lacks_is_asked_for_alone
         planned(lake, troubles, "90006")
 
 
+@pytest.mark.parametrize("status", [200, 404])
+def test_an_unknown_object_stops_only_itself_and_is_not_asked_for_again(tmp_path, status):
+    sound, unknown = providers.celestrak([days_ago(1, n) for n in FLEET]), [(b"No GP data found", {"Status": status})]
+    with lakes.web(lambda asked: unknown[0] if unknown and "=90001" in asked.path else sound(asked)) as (url, seen):
+        lake = fed_lake(tmp_path, "celestrak", url, FLEET[:3])
+        for _ in range(2):
+            ((trouble, numbers),) = update(lake).items()
+            assert (numbers, "--resume-downloads" in str(trouble)) == ([90001], True)
+            let_pass(lake, DAY)
+        assert [re.search(r"=(\d+)", path)[1] for path, _ in seen] == ["90001", "90002", "90003", "90002", "90003"]
+        unknown.clear()
+        assert attempts.resume(lake.lake, orbit_downloads.feeds_of(load_config(lake.lake)))
+        assert update(lake) == {}
+
+
+def test_any_other_404_stops_all(tmp_path):
+    with lakes.web(lambda _: (b"<html>Not Found</html>", {"Status": 404})) as (url, seen):
+        ((trouble, numbers),) = update(fed_lake(tmp_path, "celestrak", url, FLEET[:3])).items()
+    assert ("are stopped" in str(trouble), len(numbers), len(seen)) == (True, 3, 1)
+
+
 def test_many_objects_outside_the_group_take_turns(tmp_path):
     numbers = range(90001, 90031)
     with lakes.web(providers.celestrak([days_ago(1, n) for n in numbers], inactive=numbers[1:])) as (url, seen):
@@ -127,7 +148,7 @@ def test_a_failure_leaves_the_stored_orbit_in_use_and_gives_its_age(tmp_path, so
         let_pass(lake, 3 * HOUR)
         seen.clear()
         troubles = update(lake)
-    assert sum(not body for _, body in seen) == 1
+    assert sum("ajaxauth" not in path for path, _ in seen) == 1
     (notice,) = planned(lake, troubles)[0].notices
     assert re.search(r"The stored orbit stays in use: it is of .* UTC, and 2\.0 days old\.$", notice.text)
 
@@ -158,7 +179,8 @@ def test_space_track_gives_two_months_on_the_first_day_and_then_only_what_is_new
     with lakes.web(providers.space_track(sets)) as (url, seen):
         lake = fed_lake(tmp_path, "space-track", url, FLEET[:2])
         assert update(lake) == update(lake) == {}
-        assert (len(seen), histories(seen)) == (3, [("90001,90002", 61)])
+        assert (len(seen), histories(seen)) == (4, [("90001,90002", 61)])
+        assert seen[-1][0] == "/ajaxauth/logout"
         assert planned(lake)[1] == approx([58, 30, 1], abs=0.01)
 
         def asked_after(days, **options):
@@ -168,7 +190,7 @@ def test_space_track_gives_two_months_on_the_first_day_and_then_only_what_is_new
             return histories(seen)
 
         sets.append(days_ago(0.1))
-        assert (asked_after(1), len(seen)) == ([], 2)
+        assert (asked_after(1), len(seen)) == ([], 3)
         assert planned(lake)[1] == approx([58, 30, 1, 0.1], abs=0.01)
         assert asked_after(5) == [("90001,90002", 6)]
         assert asked_after(0, ago=90) == [("90001,90002", 85)]

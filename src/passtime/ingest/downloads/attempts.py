@@ -38,6 +38,10 @@ class Attempt:
     def awaits_a_person(self) -> bool:
         return bool(self.http_status) and not self.acknowledged
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.error or self.sha256 or self.acknowledged)
+
     def succeeded(self, sha256: str = "") -> "Attempt":
         """`sha256` is that of the archived answer, if there was anything to keep."""
         return replace(self, sha256=sha256, error="")
@@ -88,28 +92,23 @@ def finish(lake: Lake, begun: Attempt, outcome: Attempt) -> None:
 
 
 def resume(lake: Lake, feeds: Sequence[Feed]) -> list[Attempt]:
-    """Record that a person has seen to the refusals that stop these feeds. Returns each host's last refusal."""
+    """Record that a person has seen to what stops these feeds' hosts. Returns the last such attempt at each."""
+    hosts = {host_of(feed.url) for feed in feeds if feed.is_strict}
     with lake.lock(None):
         log = attempts(lake)
-        lifted = {host_of(feed.url): refusal for feed in feeds if (refusal := _refusal(feed, log))}
-        if lifted:
-            save(
-                lake,
-                [replace(a, acknowledged=True) if a.awaits_a_person and host_of(a.url) in lifted else a for a in log],
-            )
-    return list(lifted.values())
+        stops = [a for a in log if (a.awaits_a_person or a.is_empty) and host_of(a.url) in hosts]
+        if stops:
+            save(lake, [replace(attempt, acknowledged=True) if attempt in stops else attempt for attempt in log])
+    return list({host_of(attempt.url): attempt for attempt in stops}.values())
 
 
 def stop(feed: Feed, log: Sequence[Attempt]) -> str:
     """Why a feed waits for a person, or "" if it does not. One refusal gives all its host's feeds the same text."""
     if not (refusal := _refusal(feed, log)):
         return ""
-    status, hint = refusal.http_status, ""
-    if status == 404 and "CATNR=" in refusal.url:
-        hint = " That is its answer to a catalogue number that it does not know."
     return (
-        f"Downloads from {host_of(feed.url)} are stopped: {refusal.url} answered HTTP {status} on "
-        f"{brief(refusal.attempted_utc)}, and CelesTrak blocks those who retry.{hint} Find out why, and then run "
+        f"Downloads from {host_of(feed.url)} are stopped: {refusal.url} answered HTTP {refusal.http_status} on "
+        f"{brief(refusal.attempted_utc)}, and CelesTrak blocks those who retry. Find out why, and then run "
         "`passtime run --resume-downloads` once on this lake."
     )
 
@@ -137,12 +136,18 @@ def is_due(feed: Feed, log: Sequence[Attempt]) -> bool:
     def since(some: Sequence[Attempt]) -> float:
         return now() - max((attempt.attempted_utc for attempt in some), default=-np.inf)
 
-    if _refusal(feed, log) or _pause(feed, log):
+    if _refusal(feed, log) or _pause(feed, log) or found_nothing(feed, log):
         return False
     counted = [attempt for attempt in log if attempt.url == feed.url and (feed.is_rationed or not attempt.error)]
     observed = [a for a in log if a.holds == feed.holds and not a.error and not a.forecasts_only]
     must_close_a_gap = feed.is_history and not feed.is_strict and since(observed) > _GAP_S
     return since(counted) >= feed.every_s or must_close_a_gap
+
+
+def found_nothing(feed: Feed, log: Sequence[Attempt]) -> bool:
+    """CelesTrak's rule: a query that matched nothing is not repeated until a person has acted."""
+    last = next((attempt for attempt in reversed(log) if attempt.url == feed.url), None)
+    return feed.is_strict and last is not None and last.is_empty
 
 
 def _refusal(feed: Feed, log: Sequence[Attempt]) -> Attempt | None:

@@ -4,6 +4,7 @@ import gzip
 import logging
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 
 from passtime.config.settings import Config
@@ -20,6 +21,7 @@ from passtime.timescale import HOUR, Instant, now
 
 Troubles = dict[Trouble, list[int]]  # why orbits did not come, and of which objects
 _PACKED_BYTES = 2**18  # a larger answer is archived gzipped
+_NOT_ASKED_AGAIN = "It is not asked for again until you run `passtime run --resume-downloads`."
 log = logging.getLogger(__name__)
 
 
@@ -42,8 +44,7 @@ def update(lake: Lake, config: Config, as_of: Instant, secrets: Secrets) -> Trou
     if not feeds_of(config):
         return {}
     provider, numbers = PROVIDERS[config.orbits.source](config.orbits), numbers_of(config)
-    with Client() as client:
-        downloader = _Downloader(lake, provider, client, secrets)
+    with Client() as client, closing(_Downloader(lake, provider, client, secrets)) as downloader:
         downloader.ask(latest := provider.latest(numbers))
         lacking = {number for request in latest for number in _left_out(lake, request)}
         more = provider.follow_ups(numbers, lacking, attempts.attempts(lake), min(as_of, now()) - KEPT_S)
@@ -84,6 +85,13 @@ class _Downloader:
             else:
                 self._fetch(request.feed)
 
+    def close(self) -> None:
+        try:
+            if self.is_logged_in:
+                self.provider.log_out(self.client)
+        except DownloadError as error:  # the orbits have come, and the provider's session lapses by itself
+            log.warning("Logging out of %s failed: %s", host_of(self.provider.base), error)
+
     def troubles(self, requests: Sequence[Request]) -> Troubles:
         """The first trouble of each object. One is unknown to the provider if its last request left it out."""
         history, found = attempts.attempts(self.lake), dict[int, Trouble]()
@@ -93,7 +101,8 @@ class _Downloader:
         last = {number: request for request in requests if not request.is_history for number in request.numbers}
         for request in {request.feed: request for request in last.values()}.values():
             unknown = Trouble(
-                f"{request.feed.label} has no orbit with this catalogue number. Check it: the object may have decayed."
+                f"{request.feed.label} has no orbit with this catalogue number. Check it: the object may have decayed.",
+                _NOT_ASKED_AGAIN if attempts.found_nothing(request.feed, history) else "",
             )
             found = {number: unknown for number in _left_out(self.lake, request) if last[number] is request} | found
         troubles = defaultdict[Trouble, list[int]](list)

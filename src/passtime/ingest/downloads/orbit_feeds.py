@@ -49,6 +49,9 @@ class Provider:
     def log_in(self, client: Client, secrets: Secrets) -> None:
         pass
 
+    def log_out(self, client: Client) -> None:
+        pass
+
     def download(self, client: Client, feed: Feed) -> bytes:
         return client.get(feed.url, redirects=not feed.is_strict).data
 
@@ -84,8 +87,11 @@ class CelesTrak(Provider):
         return sorted(map(self._single, sorted(lacking)), key=lambda request: asked.get(request.feed.url, -np.inf))
 
     def download(self, client: Client, feed: Feed) -> bytes:
-        data = super().download(client, feed)
-        return b"[]" if "CATNR=" in feed.url and data.strip() == b"No GP data found" else data
+        """An object that it does not know is no refusal, though the status may be 404."""
+        if "CATNR=" not in feed.url:
+            return super().download(client, feed)
+        data = client.get_or_not_found(feed.url, b"No GP data found")
+        return b"[]" if data is None else data
 
     def _single(self, number: int) -> Request:
         return Request(self._feed(f"/NORAD/elements/gp.php?CATNR={number}&FORMAT=json", 2 * HOUR), [number])
@@ -144,6 +150,9 @@ class SpaceTrack(Provider):
         answer = client.log_in(f"{self.base}/ajaxauth/login", {"identity": identity, "password": password}).data
         if re.search(rb'"Login"\s*:\s*"Failed"', answer):
             raise DownloadError(f"it refused the login. Check {' and '.join(LOGIN)}.")
+
+    def log_out(self, client: Client) -> None:
+        client.get(f"{self.base}/ajaxauth/logout", redirects=False)
 
     def download(self, client: Client, feed: Feed) -> bytes:
         """It also reports errors with the status 200. Their words are not repeated, since they may name the account."""

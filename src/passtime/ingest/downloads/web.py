@@ -57,6 +57,11 @@ class Client:
         headers = {"Authorization": f"Token {token}"} if token else {}
         return self._request("GET", url, limit, headers=headers, allow_redirects=redirects)
 
+    def get_or_not_found(self, url: str, words: bytes) -> bytes | None:
+        """None if the answer is just these words, with the status 200 or 404. No redirect is followed."""
+        data = self._request("GET", url, limits.DOCUMENT_BYTES, not_found=words, allow_redirects=False).data
+        return None if data.strip() == words else data
+
     def log_in(self, url: str, form: Mapping[str, str]) -> Reply:
         _require_https(url)
         return self._request("POST", url, limits.SETTINGS_BYTES, data=form, allow_redirects=False)
@@ -81,16 +86,19 @@ class Client:
             url = link._replace(scheme=here.scheme, netloc=here.netloc).geturl()
         raise DownloadError(f"its answer has more than {_MOST_PAGES} pages.")
 
-    def _request(self, method: str, url: str, limit: int, **options: Any) -> Reply:
+    def _request(self, method: str, url: str, limit: int, not_found: bytes = b"", **options: Any) -> Reply:
         deadline, data = time.monotonic() + _DEADLINE_S, bytearray()
         try:
             with self._session.request(method, url, timeout=_TIMEOUT_S, stream=True, **options) as reply:
-                if reply.status_code != 200:
-                    raise DownloadError(f"it answered HTTP {reply.status_code}.", reply.status_code)
+                refusal = DownloadError(f"it answered HTTP {reply.status_code}.", reply.status_code)
+                if reply.status_code != 200 and not (not_found and reply.status_code == 404):
+                    raise refusal
                 for chunk in reply.iter_content(2**14):
                     data += chunk
                     if len(data) > limit or time.monotonic() > deadline:
                         raise DownloadError("its answer is too large or too slow.")
+                if reply.status_code == 404 and data.strip() != not_found:
+                    raise refusal
         except requests.Timeout:
             raise DownloadError("it did not answer in time.") from None
         except requests.ConnectionError:
