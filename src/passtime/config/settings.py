@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PlainSerializer,
+    SecretStr,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -61,9 +62,9 @@ def _designator(word: str) -> str:
     return found
 
 
-def _address(url: str) -> str:
-    if not url.startswith(("http://", "https://")):
-        raise ValueError(f"{quote(url)} should start with https:// or http://.")
+def _address(url: SecretStr) -> SecretStr:
+    if not url.get_secret_value().startswith(("http://", "https://")):
+        raise ValueError("it should start with https:// or http://.")
     return url
 
 
@@ -79,10 +80,11 @@ def _mirror(url: str) -> str:
 def _secret(scheme: str, example: str) -> AfterValidator:
     """An address that no error may quote. It may also come from the environment, as `${NAME}`."""
 
-    def check(url: str) -> str:
-        if not re.match(rf"{scheme}://|\$\{{\w+\}}", url.strip()):
+    def check(secret: SecretStr) -> SecretStr:
+        url = secret.get_secret_value().strip()
+        if not re.match(rf"{scheme}://|\$\{{\w+\}}", url):
             raise ValueError(f"it should start with {example}, or be a variable such as ${{ALERT_URL}}.")
-        return url.strip()
+        return SecretStr(url)
 
     return AfterValidator(check)
 
@@ -106,7 +108,7 @@ Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Time = Annotated[float, BeforeValidator(_time), PlainSerializer(iso, when_used="json")]
 Names = Annotated[tuple[str, ...], _OneOrMany]
-Addresses = Annotated[tuple[Annotated[str, AfterValidator(_address)], ...], _OneOrMany]
+Addresses = Annotated[tuple[Annotated[SecretStr, AfterValidator(_address)], ...], _OneOrMany]
 Azimuth = Annotated[Number, Field(ge=-720, le=720)]
 Elevation = Annotated[Number, Field(ge=-10, le=190)]
 
@@ -156,8 +158,8 @@ class ExecutionConfig(Section):
 
 
 class AlertsConfig(Section):
-    webhook_url: Annotated[str, _secret("https?", "https:// or http://")] | None = None
-    urls: Annotated[tuple[Annotated[str, _secret(r"\w+", "a service, such as mailtos://")], ...], _OneOrMany] = ()
+    webhook_url: Annotated[SecretStr, _secret("https?", "https:// or http://")] | None = None
+    urls: Annotated[tuple[Annotated[SecretStr, _secret(r"\w+", "a service, such as mailtos://")], ...], _OneOrMany] = ()
 
 
 class StationConfig(Section):

@@ -82,8 +82,9 @@ def update(lake: Lake, config: IndicesConfig, *, offline: bool) -> list[Notice]:
 
 
 def _download(feed: Feed) -> bytes:
+    url = feed.secret_url.get_secret_value() if feed.secret_url else feed.url
     with Client() as client:
-        data = client.get(feed.url, redirects=not feed.is_strict).data
+        data = client.get(url, redirects=not feed.is_strict).data
     if not detect.read(decode(data, "its answer")).indices:
         raise InputError("its answer", None, "it holds no indices.")
     return data

@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from passtime.config.settings import SatelliteConfig
-from passtime.config.stored import archived_config, load_config
+from passtime.config.stored import archive_config, archived_config, load_config
 from passtime.errors import InputError, PasstimeError, quote
 from passtime.formats.tabular.columns import Own
 from passtime.formats.text import Text, decode
@@ -85,7 +85,7 @@ def is_followed(lake: Lake, satellite: str, pattern: str, path: str) -> bool:
 
 def configuration_files(lake: Lake) -> tuple[Input, ...]:
     """Archive the configuration and its routes, as they are now."""
-    sha256 = lake.archive(lake.read_input(CONFIG_FILE))
+    sha256 = archive_config(lake)
     routes = dict.fromkeys(each.route for each in archived_config(lake, sha256).stations.values() if each.route)
     config = Input(path=CONFIG_FILE, role="configuration", format="TOML", sha256=sha256)
     return config, *(_archive(lake, route, "route") for route in routes)

@@ -8,7 +8,7 @@ from typing import Self
 from pydantic import Field
 
 from passtime.config.settings import Config
-from passtime.config.stored import load_config
+from passtime.config.stored import load_config, with_todays_secrets
 from passtime.errors import PasstimeError, describe, kind_of, quote, suggest
 from passtime.lake.commit_record import FORECASTS, Commit, Kind
 from passtime.lake.run_ids import as_of_in, in_order, times_of, up_to
@@ -111,4 +111,4 @@ def last_sound_config(lake: Lake) -> Config:
         if not last:
             raise
         run_id, name = max(last, key=lambda each: times_of(each[0]).made)
-        return load(lake, name, run_id).selection.config(lake)
+        return with_todays_secrets(lake, load(lake, name, run_id).selection.config(lake))

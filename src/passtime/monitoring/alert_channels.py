@@ -11,6 +11,8 @@ from functools import partial
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from pydantic import SecretStr
+
 from passtime.config.settings import AlertsConfig
 from passtime.errors import PasstimeError
 from passtime.messages.phrases import listed
@@ -36,9 +38,9 @@ class UndeliveredError(PasstimeError):
 
 
 class Channel(ABC):
-    def __init__(self, name: str, address: str) -> None:
+    def __init__(self, name: str, address: SecretStr) -> None:
         self.name, self._address = name, address
-        self.id = digest(address)[:8]
+        self.id = digest(address.get_secret_value())[:8]
 
     @abstractmethod
     def send(self, alerts: Sequence[Alert]) -> Iterator[Alert]:
@@ -46,9 +48,10 @@ class Channel(ABC):
 
     def address(self) -> str:
         """`${NAME}` stands for a variable of the environment, which keeps a secret out of the lake."""
-        if unset := [name for name in _VARIABLE.findall(self._address) if not os.environ.get(name)]:
+        address = self._address.get_secret_value()
+        if unset := [name for name in _VARIABLE.findall(address) if not os.environ.get(name)]:
             raise UndeliveredError(f"The variable {unset[0]} is not set.")
-        return _VARIABLE.sub(lambda match: os.environ[match[1]], self._address)
+        return _VARIABLE.sub(lambda match: os.environ[match[1]], address)
 
 
 class Webhook(Channel):
@@ -102,7 +105,7 @@ class Service(Channel):
 def channels(config: AlertsConfig) -> list[Channel]:
     found: list[Channel] = [Webhook("the webhook", config.webhook_url)] if config.webhook_url else []
     for number, address in enumerate(config.urls, 1):
-        kind = re.match(r"\w+(?=://)|\$\{\w+\}$", address)
+        kind = re.match(r"\w+(?=://)|\$\{\w+\}$", address.get_secret_value())
         found.append(Service(f"address {number}" + (f" ({kind[0]})" if kind else ""), address))
     return found
 

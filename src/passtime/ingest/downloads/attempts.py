@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from passtime.errors import PasstimeError
-from passtime.ingest.downloads.feeds import Feed, Trouble
+from passtime.ingest.downloads.feeds import Feed, Trouble, public_form
 from passtime.ingest.downloads.web import DownloadError, host_of
 from passtime.ingest.ingest_tables import DOWNLOADS
 from passtime.store import parquet
@@ -57,7 +57,9 @@ def attempts(lake: Lake) -> list[Attempt]:
 
 
 def _migrated(attempt: Attempt) -> Attempt:
-    """A log of format 1 or 2 has the status only in the words of the error."""
+    """A log of format 1 or 2 has the status only in the words of the error, and a mirror's address with its login."""
+    if attempt.holds == "indices":
+        attempt = replace(attempt, url=public_form(attempt.url))
     if not attempt.http_status and (match := re.match(r"it answered HTTP (\d+)", attempt.error)):
         return replace(attempt, http_status=int(match[1]))
     return attempt

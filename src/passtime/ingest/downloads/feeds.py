@@ -1,9 +1,13 @@
 """What a feed is, and the addresses and access rules of those of F10.7 and Kp."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pydantic import SecretStr
+
 from passtime.ingest.downloads.web import host_of
+from passtime.store.results import digest
 from passtime.timescale import DAY, HOUR, MINUTE
 
 DEFAULT_URLS = {
@@ -24,7 +28,8 @@ DEFAULT_URLS = {
 class Feed:
     """An address that is downloaded again and again, and its provider's rules."""
 
-    url: str
+    url: str  # as the log and the messages give it
+    secret_url: SecretStr | None = None  # as it is asked for, if that may hold a login or a token
     every_s: float
     holds: str = "indices"
     name: str = ""  # for messages, if its address is too long
@@ -49,16 +54,25 @@ class Trouble:
         return f"{self.cause} {self.next_attempt}".rstrip()
 
 
-def feeds(source: str, urls: Sequence[str] = ()) -> list[Feed]:
+def public_form(url: str) -> str:
+    """Without its login, and with a short hash for its query, which may be all that tells two feeds apart."""
+    address, _, query = re.sub(r"(?<=://).*@", "", url, count=1).partition("?")
+    is_public = not query or re.fullmatch(r"withheld-\w{8}", query)
+    return f"{address}?{query if is_public else f'withheld-{digest(query)[:8]}'}".removesuffix("?")
+
+
+def feeds(source: str, urls: Sequence[SecretStr] = ()) -> list[Feed]:
     """CelesTrak blocks an address that asks more than once in three hours, or that retries after an error."""
     found = []
-    for url in (urls or DEFAULT_URLS[source]) if source != "none" else ():
+    for secret_url in (urls or map(SecretStr, DEFAULT_URLS[source])) if source != "none" else ():
+        url = public_form(secret_url.get_secret_value())
         is_strict = source == "celestrak" or "celestrak" in host_of(url)
         is_history = "_since_" in url and len(urls) != 1
         every_s = 3 * HOUR if is_strict else 7 * DAY if is_history else 30 * MINUTE
         found.append(
             Feed(
                 url=url,
+                secret_url=secret_url,
                 every_s=every_s,
                 is_rationed=is_strict,
                 is_strict=is_strict,
