@@ -107,7 +107,8 @@ def test_a_lake_adopts_a_better_orbit_only_when_asked(cli, server, lake, inbox):
     assert (lake.outbox("sim") / "refined.opm").exists()
 
     lakes.configure(lake, "adopt_refined = true")
-    bare_plan_s = api.lag(inbox / "old.opm", sessions=inbox, station=world.PLACE, indices=world.INDICES).lag_s.iloc[-1]
+    files = {"stations": lake.config_path, "indices": world.INDICES}
+    bare_plan_s = api.lag(inbox / "old.opm", sessions=inbox, **files).lag_s.iloc[-1]
     assert lakes.draft(lake, day).commit.refined.adopted
     assert lakes.read(lake, day)[1].orbit.file == "inbox/sim/old.opm"  # since that run was not committed
 
