@@ -20,3 +20,16 @@ POINTING_ROWS = 5_000_000
 
 def too_large(name: str) -> InputError:
     return InputError(name, None, f"it is larger than the limit of {FILE_BYTES // 2**20} MiB. Split it.")
+
+
+class Allowance:
+    """One limit, which all that a file holds shares, however deep it is packed."""
+
+    def __init__(self, name: str, limit: int, what: str) -> None:
+        self.left = limit
+        self._name, self._cause = name, f"in all, it is larger than the limit of {limit:,} {what}. Split it."
+
+    def spend(self, amount: int) -> None:
+        self.left -= amount
+        if self.left < 0:
+            raise InputError(self._name, None, self._cause)

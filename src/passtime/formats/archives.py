@@ -45,26 +45,34 @@ def is_litter(name: str) -> bool:
     return name.startswith((".", "~$")) or name.endswith(_LITTER_ENDINGS)
 
 
+class _Allowances:
+    """What is left of a file's limits. Each depth of packing has its own bytes, so a gzipped tar counts only once."""
+
+    def __init__(self, name: str) -> None:
+        self.files = limits.Allowance(name, limits.MEMBERS, "files")
+        self.bytes = [limits.Allowance(name, limits.FILE_BYTES, "unpacked bytes") for _ in range(limits.PACKINGS)]
+        self.workbooks = workbook.Allowances(name)
+
+
+_Opener = Callable[[bytes, str, _Allowances, int], list[Member]]
+
+
 def unpack(data: bytes, name: str) -> list[Member]:
     """A plain file is its own only member. Several are named `archive/member`, and share one file's limits."""
     found, size = list[Member](), 0
-    for member in _members(data, name, limits.PACKINGS):
+    for member in _members(data, name, _Allowances(name), 0):
         found.append(member)
         size += len(member[1])
         if size > limits.FILE_BYTES:
             raise limits.too_large(name)
-        _require_few(name, len(found))
+        if len(found) > limits.MEMBERS:
+            raise InputError(name, None, f"it holds more than the limit of {limits.MEMBERS:,} files. Unpack it.")
     if len(found) > 1:
         return found
     return [(name, found[0][1] if found else b"")]
 
 
-def _require_few(name: str, count: int) -> None:
-    if count > limits.MEMBERS:
-        raise InputError(name, None, f"it holds more than the limit of {limits.MEMBERS:,} files. Unpack it.")
-
-
-def _members(data: bytes, name: str, depth: int) -> Iterator[Member]:
+def _members(data: bytes, name: str, allowed: _Allowances, depth: int) -> Iterator[Member]:
     for magic, what in _UNREAD.items():
         if data.startswith(magic):
             raise InputError(name, None, f"it is {what}.")
@@ -72,21 +80,21 @@ def _members(data: bytes, name: str, depth: int) -> Iterator[Member]:
     if packing is None:
         yield name, data
         return
-    if not depth:
+    if depth == limits.PACKINGS:
         raise InputError(name, None, f"it is packed more than the limit of {limits.PACKINGS} times over. Unpack it.")
     kind, opener = packing
     try:
-        inside = opener(data, name)
+        inside = opener(data, name, allowed, depth)
     except _DAMAGE:
         raise InputError(name, None, f"the {kind} file is damaged or cut short.") from None
     for inner_name, inner in inside:
-        yield from _members(inner, inner_name, depth - 1)
+        yield from _members(inner, inner_name, allowed, depth + 1)
 
 
-def _stream(opener: Callable[[io.BytesIO], io.BufferedIOBase]) -> Callable[[bytes, str], list[Member]]:
-    def read(data: bytes, name: str) -> list[Member]:
-        if len(inner := opener(io.BytesIO(data)).read(limits.FILE_BYTES + 1)) > limits.FILE_BYTES:
-            raise limits.too_large(name)
+def _stream(opener: Callable[[io.BytesIO], io.BufferedIOBase]) -> _Opener:
+    def read(data: bytes, name: str, allowed: _Allowances, depth: int) -> list[Member]:
+        inner = opener(io.BytesIO(data)).read(allowed.bytes[depth].left + 1)
+        allowed.bytes[depth].spend(len(inner))
         return [(name, bytes(inner))]
 
     return read
@@ -104,11 +112,11 @@ def _is_wanted(path: str) -> bool:
     return not any(map(is_litter, (part for part in PurePosixPath(path).parts if part != "..")))
 
 
-def _zip(data: bytes, name: str) -> list[Member]:
+def _zip(data: bytes, name: str, allowed: _Allowances, depth: int) -> list[Member]:
     """Only stored and deflated members are read, since `zipfile` holds no others to their stated size."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         entries, names = archive.infolist(), set(archive.namelist())
-        _require_few(name, len(entries))
+        allowed.files.spend(len(entries))
         for entry in entries:
             if entry.flag_bits & 1:
                 raise InputError(name, None, "the zip file needs a password. Unpack it.")
@@ -116,11 +124,10 @@ def _zip(data: bytes, name: str) -> list[Member]:
                 raise InputError(name, None, f"{quote(entry.filename)} is not packed with deflate. Unpack it.")
         size = sum(entry.file_size for entry in entries)
         if "xl/workbook.xml" in names:
-            return workbook.sheets(data, name, size)
+            return workbook.sheets(data, name, size, allowed.workbooks)
         if "[Content_Types].xml" in names or {"mimetype", "content.xml"} <= names:
             raise InputError(name, None, "it is an office document, and no xlsx workbook. Save it as xlsx or CSV.")
-        if size > limits.FILE_BYTES:
-            raise limits.too_large(name)
+        allowed.bytes[depth].spend(size)
         wanted = [entry for entry in entries if not entry.is_dir() and _is_wanted(entry.filename)]
         members = []
         for entry in sorted(wanted, key=lambda entry: (entry.date_time, entry.filename)):
@@ -129,21 +136,20 @@ def _zip(data: bytes, name: str) -> list[Member]:
         return members
 
 
-def _tar(data: bytes, name: str) -> list[Member]:
+def _tar(data: bytes, name: str, allowed: _Allowances, depth: int) -> list[Member]:
     with tarfile.open(fileobj=io.BytesIO(data), mode="r:", errors="backslashreplace") as archive:
         wanted = []
-        for count, entry in enumerate(archive, start=1):
-            _require_few(name, count)
+        for entry in archive:
+            allowed.files.spend(1)
             if entry.isfile() and _is_wanted(entry.name):
                 wanted.append(entry)
-        if sum(entry.size for entry in wanted) > limits.FILE_BYTES:
-            raise limits.too_large(name)
+        allowed.bytes[depth].spend(sum(entry.size for entry in wanted))
         wanted.sort(key=lambda entry: (entry.mtime, entry.name))
         return [(f"{name}/{entry.name}", file.read()) for entry in wanted if (file := archive.extractfile(entry))]
 
 
 # The offset of the magic number, the magic number, the format's name, and what opens it.
-_PACKINGS: tuple[tuple[int, bytes, str, Callable[[bytes, str], list[Member]]], ...] = (
+_PACKINGS: tuple[tuple[int, bytes, str, _Opener], ...] = (
     (0, b"\x1f\x8b", "gzip", _stream(lambda file: gzip.GzipFile(fileobj=file))),
     (4, b"1AY&SY", "bzip2", _stream(bz2.BZ2File)),
     (0, b"\xfd7zXZ\0", "xz", _stream(lzma.LZMAFile)),

@@ -12,6 +12,7 @@ from pathlib import PurePosixPath
 
 from passtime.errors import InputError, quote
 from passtime.formats import ccsds, json_formats, table_formats
+from passtime.formats.archive_size import require_within_limits
 from passtime.formats.archives import Member, unpack
 from passtime.formats.contents import Companion, Contents, UnknownFormatError
 from passtime.formats.indices import celestrak, gfz, penticton, swpc
@@ -114,6 +115,7 @@ def _unknown(text: Text, head: str) -> UnknownFormatError:
 
 def _read_archive(members: Sequence[Member], name: str, companion: Companion, own: Own | None) -> Contents:
     """A member in no known format is skipped with a remark, unless all of them are."""
+    require_within_limits(members, name, own or {})
     metadata = {
         PurePosixPath(path).stem: partial(plain_text, data, path)
         for path, data in members

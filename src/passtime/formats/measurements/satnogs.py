@@ -6,6 +6,7 @@ those are the satellite's is settled later, when the station and its orbit are k
 
 import io
 import json
+import math
 import re
 import struct
 from dataclasses import dataclass, replace
@@ -33,6 +34,8 @@ _TIME_IN_NAME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d)[-_:](\d\d)[-_:](\d\d)")
 _CHANNELS = range(64, 2**16 + 1)
 _FEWEST_ROWS = 20
 _LABELS = ("artifact_version", "metadata", "start_time")
+_ARRAYS = ("data", "scale", "offset", "frequency", "absolute_time")
+_HDF5_DAMAGE = (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError)
 _BUFFERING_S = 0.1  # between a sample and the writing of its row
 _START_UP_S = 3.0  # between the job's start and the flowgraph's first sample
 
@@ -53,6 +56,31 @@ def format_of(data: bytes) -> str | None:
     if data.startswith(HDF5_SIGNATURE):
         return ARTIFACT
     return DAT if _DAT_SIGNATURE.match(data) or _old_order(data) else None
+
+
+def pixels(data: bytes) -> int:
+    """A waterfall's size, found without reading it. A damaged one has none, and its reader names the damage."""
+    if not data.startswith(HDF5_SIGNATURE):
+        return len(data) // 4
+    import h5py
+
+    def member(group: Any, key: str) -> Any:
+        return group[key] if isinstance(group.get(key, getlink=True), h5py.HardLink) else None
+
+    try:
+        with h5py.File(io.BytesIO(data), "r") as file:
+            if not isinstance(group := member(file, "waterfall"), h5py.Group):
+                return 0
+            arrays = [member(group, key) for key in _ARRAYS]
+            return max(_unpacked_size(each) for each in arrays if isinstance(each, h5py.Dataset))
+    except _HDF5_DAMAGE:
+        return 0
+
+
+def _unpacked_size(stored: Any) -> int:
+    """HDF5 unpacks whole chunks, even where they reach beyond the array."""
+    chunks = stored.chunks or (1,) * stored.ndim
+    return int(math.prod(math.ceil(size / chunk) * chunk for size, chunk in zip(stored.shape, chunks, strict=True)))
 
 
 def read_waterfall(data: bytes, name: str, companion: Companion) -> Contents:
@@ -192,7 +220,7 @@ def _artifact(data: bytes, name: str) -> _Recorded:
         stored = part(group, key, h5py.Dataset)
         if stored.external or stored.is_virtual or stored.dtype.kind not in "uif" or stored.shape is None:
             raise InputError(name, None, f"the artifact's {quote(key)} is not an array of numbers within the file.")
-        if max(stored.size, int(np.prod(stored.chunks or 0))) > limits.WATERFALL_PIXELS:
+        if _unpacked_size(stored) > limits.WATERFALL_PIXELS:
             raise InputError(name, None, f"it has more than the limit of {limits.WATERFALL_PIXELS:,} pixels.")
         fits = stored.shape == shape if shape else stored.ndim == 2 and stored.shape[1] in _CHANNELS
         if not fits:
@@ -208,7 +236,7 @@ def _artifact(data: bytes, name: str) -> _Recorded:
             power_db *= numbers("scale", (channels,))
             power_db += numbers("offset", (channels,))
             offset_hz, seconds = numbers("frequency", (channels,)), numbers("absolute_time", (rows,)) / 1e6
-    except (OSError, KeyError, ValueError, RuntimeError, TypeError, OverflowError):
+    except _HDF5_DAMAGE:
         raise InputError(name, None, "the HDF5 file is damaged or cut short.") from None
     if "start_time" not in labels:
         raise InputError(name, None, 'the artifact lacks "start_time".')
