@@ -1,6 +1,7 @@
 """Fetching observations, from loopback servers that answer as SatNOGS's network and database are documented to."""
 
 import json
+from collections import Counter
 from contextlib import contextmanager
 from functools import cache
 from urllib.parse import parse_qs, urlsplit
@@ -155,3 +156,62 @@ def test_the_forecast_says_why_nothing_came(tmp_path, tokens, cause):
     with served(tmp_path) as (lake, _):
         assert update(lake, tokens) == []
         assert any(cause in notice.text for notice in lakes.day(lake, 2.1).notices)
+
+
+def endless_lists(request):
+    return json.dumps([record(1, status="bad")]).encode(), {"Link": f'<{request.path}&cursor=1>; rel="next"'}
+
+
+def list_fleet(lake, asked):
+    """How many pages each satellite got in one run."""
+    asked.clear()
+    config = load_config(lake.lake)
+    for name in satnogs_feed.in_turn(lake.lake, config, list(config.satellites)):
+        satnogs_feed.update(lake.lake, config, name, AS_OF, {"SATNOGS_DB_TOKEN": "any"}.get)
+    return Counter(int(parse_qs(urlsplit(path).query)["norad_cat_id"][0]) for path, _ in asked)
+
+
+def fleet_lake(tmp_path, url, numbers):
+    lake = lakes.make_lake(tmp_path / "lake", settings=lakes.QUIET, days=0)
+    fleet = "".join(f"[satellites.{number}]\nsatnogs = true\n" for number in numbers)
+    lakes.configure(lake, f'{fleet}[satnogs]\nnetwork_url = "{url}"\ndb_url = "{url}"')
+    return lake
+
+
+def test_a_fleet_shares_the_sixty_lists_of_an_hour(tmp_path):
+    with lakes.web(endless_lists) as (url, asked):
+        lake = fleet_lake(tmp_path, url, range(90011, 90021))
+        assert list_fleet(lake, asked) == dict.fromkeys(range(90011, 90021), 6)
+        assert not list_fleet(lake, asked)
+
+
+def test_a_fleet_with_more_satellites_than_lists_takes_turns(tmp_path, monkeypatch, later):
+    monkeypatch.setattr(satnogs_feed, "_PAGES_AN_HOUR", 2)
+    monkeypatch.setattr(satnogs_feed, "now", lambda: attempts.now())
+    with lakes.web(endless_lists) as (url, asked):
+        lake = fleet_lake(tmp_path, url, [90011, 90012, 90013])
+        assert list_fleet(lake, asked) == {90011: 1, 90012: 1}
+        (notice,) = satnogs_feed.troubles(lake.lake, load_config(lake.lake), "90013")
+        assert "left for a later run" in notice.text
+        later(24)
+        assert list_fleet(lake, asked) == {90013: 1, 90011: 1}
+
+
+def test_observations_are_found_under_the_temporary_number_that_follows_ours(tmp_path, later):
+    def answer(request):
+        if request.path.startswith("/api/satellites/"):
+            return json.dumps([{"norad_cat_id": 99011, "norad_follow_id": 90011}]).encode()
+        return json.dumps([record(1, status="bad")] if "=99011" in request.path else []).encode()
+
+    def routes():
+        config = load_config(lake.lake)
+        asked.clear()
+        satnogs_feed.update(lake.lake, config, "90011", AS_OF, TOKENS.get)
+        assert satnogs_feed.troubles(lake.lake, config, "90011") == []
+        return [path.partition("&")[0].rpartition("=")[2] for path, _ in asked]
+
+    with lakes.web(answer) as (url, asked):
+        lake = fleet_lake(tmp_path, url, [90011])
+        assert routes() == ["90011", "json", "99011"]
+        later(2)
+        assert routes() == ["99011"]

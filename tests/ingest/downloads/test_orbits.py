@@ -1,5 +1,6 @@
 """Orbits from local servers that answer as the providers do."""
 
+import json
 import re
 import shutil
 from dataclasses import replace
@@ -238,6 +239,18 @@ def test_satnogs_gives_a_fleet_page_by_page(tmp_path):
         lake = fed_lake(tmp_path, "satnogs", url, [90001, 90005, 90009])
         assert list(update(lake).values()) == [[90009]]
     assert (len(seen), len(planned(lake, name="90005")[1])) == (3, 1)
+
+
+@pytest.mark.parametrize("numbers", [[99011], [90001], [90001, 99011]])
+def test_satnogs_gives_an_orbit_under_its_temporary_and_its_followed_number(tmp_path, numbers):
+    _, first, second = days_ago(1, 90001).splitlines()
+    filed = json.dumps([{"tle0": "0 OBJECT A", "tle1": first, "tle2": second, "norad_cat_id": 99011}]).encode()
+    with lakes.web(lambda asked: b"[]" if "norad_cat_id=90001" in asked.path else filed) as (url, _):
+        lake = fed_lake(tmp_path, "satnogs", url, numbers)
+        assert update(lake) == {}
+    for number in numbers:
+        choice, orbits = planned(lake, name=str(number))
+        assert (len(orbits), list(choice.notices)) == (1, [])
 
 
 def test_a_satellite_without_a_number_is_told_that_it_is_not_fed(tmp_path):

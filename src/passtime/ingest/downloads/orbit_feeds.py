@@ -5,12 +5,13 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 
 from passtime.config.settings import OrbitsConfig
+from passtime.formats.labels import catalogue_number
 from passtime.formats.times import parse_time
 from passtime.ingest.downloads.attempts import Attempt
 from passtime.ingest.downloads.feeds import Feed
@@ -98,14 +99,57 @@ class CelesTrak(Provider):
 
 
 class SatnogsDb(Provider):
+    """It files a new satellite under a temporary number, while the lines bear that of the object which it follows."""
+
     address = "https://db.satnogs.org"
+    _numbers: Collection[int] = ()  # those that `latest` was asked for
 
     def latest(self, numbers: Collection[int]) -> list[Request]:
-        only = f"norad_cat_id={min(numbers)}&" if len(numbers) == 1 else ""
-        return [Request(self._feed(f"/api/tle/?{only}format=json", HOUR), numbers)]
+        self._numbers = numbers
+        return [Request(self._list(min(numbers) if len(numbers) == 1 else None), numbers)]
+
+    def follow_ups(
+        self, numbers: Collection[int], lacking: Collection[int], log: Sequence[Attempt], since: Instant
+    ) -> list[Request]:
+        """The filter knows no followed number, so one that it has never found is looked for in the whole list."""
+        if len(numbers) > 1 or not lacking:
+            return []
+        filtered = self._list(min(numbers)).url
+        was_found = any(attempt.sha256 for attempt in log if attempt.url == filtered)
+        return [] if was_found else [Request(self._list(None), numbers)]
 
     def download(self, client: Client, feed: Feed) -> bytes:
-        return json.dumps([item for page in client.pages(feed.url) for item in page]).encode()
+        records = (record for page in client.pages(feed.url) for record in page)
+        return json.dumps([each for record in records for each in self._as_wanted(record)]).encode()
+
+    def _list(self, number: int | None) -> Feed:
+        only = f"norad_cat_id={number}&" if number else ""
+        return self._feed(f"/api/tle/?{only}format=json", HOUR)
+
+    def _as_wanted(self, record: Any) -> list[Any]:
+        """A set under each of its two numbers that the fleet uses."""
+        followed = _number_in_lines(record)
+        if followed is None or (filed := record.get("norad_cat_id")) == followed:
+            return [record]
+        if not (isinstance(filed, int) and filed in self._numbers and filed < 100_000):
+            return [record]
+        lines = {key: _renumbered(record[key], filed) for key in ("tle1", "tle2")}
+        temporary = record | lines | {"norad_follow_id": followed}
+        return [record, temporary] if followed in self._numbers else [temporary]
+
+
+def _number_in_lines(record: Any) -> int | None:
+    """None unless it is a record of SatNOGS's with two whole lines of one object."""
+    lines = f"{record.get('tle1')}\n{record.get('tle2')}" if isinstance(record, dict) else ""
+    match = re.fullmatch(r"1 ([ \dA-Z]{4}\d).{61}\d\s*\n2 \1.{61}\d\s*", lines, re.ASCII)
+    return catalogue_number(match[1].strip()) if match else None
+
+
+def _renumbered(line: str, number: int) -> str:
+    """The checksum moves by as much as the digits do, so a damaged line stays damaged."""
+    old, new = line[2:7], f"{number:05}"
+    checksum = int(line[68]) + sum(map(int, new)) - sum(int(digit) for digit in old if digit.isdecimal())
+    return f"{line[:2]}{new}{line[7:68]}{checksum % 10}"
 
 
 class SpaceTrack(Provider):

@@ -4,7 +4,7 @@ They join the satellite's files as `satnogs/<id>.h5`, in the archive, and never 
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -29,9 +29,12 @@ from passtime.timescale import DAY, HOUR, Instant, now, to_datetime
 DB_TOKEN, NETWORK_TOKEN = "SATNOGS_DB_TOKEN", "SATNOGS_NETWORK_TOKEN"
 _HOLDS = "observations"
 _GIVEN_UP = "satnogs.json"  # the observations that gave nothing, and are not asked for again
+_FILED_UNDER = "satnogs-number.json"  # the temporary number, by the catalogue number that it follows
 _LOOK_BACK_S = 3 * DAY
 _UPLOAD_S = 3 * HOUR  # an artifact that is not there by then never comes
-_MOST_PAGES = 8  # of 25, where the network allows 60 an hour
+_MOST_PAGES = 8  # of 25 observations, for one satellite
+_PAGES_AN_HOUR, _PAGES_AN_HOUR_WITH_TOKEN = 60, 240  # what the network allows a whole fleet
+_NO_TURN = "the fleet has used up this hour's lists, so this one is left for a later run."
 _USELESS_STATUSES = ("bad", "failed", "future")
 
 Secrets = Callable[[str], str | None]
@@ -47,8 +50,17 @@ class _Observation(NamedTuple):
         return f"satnogs/{self.id}.h5"
 
 
+def _listing_url(config: Config, number: int) -> str:
+    return f"{config.satnogs.network_url.rstrip('/')}/api/observations/?norad_cat_id={number}"
+
+
+def _numbers_feed(config: Config, number: int) -> Feed:
+    url = f"{config.satnogs.db_url.rstrip('/')}/api/satellites/?format=json#{number}"
+    return Feed(url=url, every_s=DAY, holds=_HOLDS, name="SatNOGS's list of satellites")
+
+
 def _feeds(config: Config, number: int) -> tuple[Feed, Feed]:
-    listing = f"{config.satnogs.network_url.rstrip('/')}/api/observations/?norad_cat_id={number}"
+    listing = _listing_url(config, number)
     artifacts = f"{config.satnogs.db_url.rstrip('/')}/api/artifacts/#{number}"  # so each has its own line in the log
     return (
         Feed(url=listing, every_s=HOUR, holds=_HOLDS, name="SatNOGS's list of observations"),
@@ -66,6 +78,33 @@ def troubles(lake: Lake, config: Config, satellite: str) -> list[Notice]:
     return [catalogue.SATNOGS_DOWNLOAD_FAILED(trouble=str(each), cause=each.cause) for each in found if each]
 
 
+def in_turn(lake: Lake, config: Config, satellites: Sequence[str]) -> list[str]:
+    """Those that have waited longest come first, so that a fleet too large for one hour's lists takes turns."""
+    asked = {attempt.url: attempt.attempted_utc for attempt in _lists_asked(lake, config)}
+    last = {name: asked.get(_feeds(config, number)[0].url, 0.0) for name, number in _fleet(config).items()}
+    return sorted(satellites, key=lambda name: last.get(name, 0.0))
+
+
+def _fleet(config: Config) -> dict[str, int]:
+    wanted = {name: Wanted.of(name, each) for name, each in config.satellites.items() if each.satnogs}
+    return {name: each.number for name, each in wanted.items() if each.number}
+
+
+def _lists_asked(lake: Lake, config: Config) -> list[attempts.Attempt]:
+    route = f"{config.satnogs.network_url.rstrip('/')}/api/observations/"
+    return [each for each in attempts.attempts(lake) if each.url.startswith(route) and each.error != _NO_TURN]
+
+
+def _share_of_pages(lake: Lake, config: Config, token: str) -> int:
+    """Each satellite gets an equal share of the hour's pages. The attempt that asks is in the log already."""
+    allowed = _PAGES_AN_HOUR_WITH_TOKEN if token else _PAGES_AN_HOUR
+    share = min(max(allowed // len(_fleet(config)), 1), _MOST_PAGES)
+    recent = [each for each in _lists_asked(lake, config) if each.attempted_utc > now() - HOUR]
+    if sum(1 if each.error else share for each in recent) > allowed:
+        raise DownloadError(_NO_TURN)
+    return share
+
+
 def update(lake: Lake, config: Config, satellite: str, as_of: Instant, secret: Secrets) -> list[str]:
     """Fetch what is new, and return its paths. A failure goes in the log of downloads, and keeps what came before."""
     settings = config.satellites[satellite]
@@ -77,7 +116,16 @@ def update(lake: Lake, config: Config, satellite: str, as_of: Instant, secret: S
     db_url, most = artifacts.url.partition("#")[0], config.satnogs.most_artifacts
     with Client() as client:
         downloader = _Downloader(lake, satellite, client)
-        if _attempt(lake, listing, lambda: downloader.list_recent(listing.url, as_of, secret(NETWORK_TOKEN) or "")):
+
+        def list_recent() -> None:
+            token = secret(NETWORK_TOKEN) or ""
+            pages, filed = _share_of_pages(lake, config, token), downloader.filed_under(number)
+            if downloader.list_recent(_listing_url(config, filed), as_of, token, pages):
+                return
+            if downloader.look_up(_numbers_feed(config, number), number) != filed and pages > 1:
+                downloader.list_recent(_listing_url(config, downloader.filed_under(number)), as_of, token, pages - 1)
+
+        if _attempt(lake, listing, list_recent):
             _attempt(lake, artifacts, lambda: downloader.fetch_new(db_url, most, secret(DB_TOKEN)))
     return downloader.fetched
 
@@ -106,14 +154,36 @@ class _Downloader:
     listed: list[_Observation] = field(default_factory=list)  # those vetted as good first, and then the newest
     fetched: list[str] = field(default_factory=list)
 
-    def list_recent(self, url: str, as_of: Instant, token: str) -> None:
+    def filed_under(self, number: int) -> int:
+        """The number that the network knows the satellite by, as it was last looked up."""
+        with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
+            return int(json.loads(self.lake.blobs.get(self.lake.state(self.satellite, _FILED_UNDER)))[str(number)])
+        return number
+
+    def look_up(self, feed: Feed, number: int) -> int:
+        """Ask the database, if that is due, whether a temporary number follows this one."""
+
+        def ask() -> None:
+            records = (each for page in self.client.pages(feed.url) for each in page if isinstance(each, dict))
+            filed = next((each.get("norad_cat_id") for each in records if each.get("norad_follow_id") == number), None)
+            key = self.lake.state(self.satellite, _FILED_UNDER)
+            self.lake.blobs.put(key, json.dumps({number: filed or number}).encode())
+
+        _attempt(self.lake, feed, ask)
+        if trouble := attempts.trouble(feed, attempts.attempts(self.lake)):
+            raise DownloadError(f"it is empty, and may be under a temporary number. {trouble.cause}")
+        return self.filed_under(number)
+
+    def list_recent(self, url: str, as_of: Instant, token: str, most_pages: int) -> bool:
+        """Returns whether the network has any observation, usable or not."""
         start, end = (f"{to_datetime(time):%Y-%m-%dT%H:%M:%SZ}" for time in (as_of - _LOOK_BACK_S, as_of))
         pages = self.client.pages(f"{url}&{urlencode({'start': start, 'end': end, 'format': 'json'})}", token=token)
-        found = (each for page in islice(pages, _MOST_PAGES) for each in _observations(page))
+        found = [each for page in islice(pages, most_pages) for each in _observations(page)]
         usable = {
             each.id: each for each in found if each.end <= as_of and each.record.get("status") not in _USELESS_STATUSES
         }
         self.listed.extend(sorted(usable.values(), key=lambda each: (each.record.get("status") != "good", -each.end)))
+        return bool(found)
 
     def fetch_new(self, url: str, most: int, token: str | None) -> None:
         if not token:
