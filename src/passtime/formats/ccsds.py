@@ -16,6 +16,7 @@ from passtime.timescale import SCALES, Instant
 SEGMENT = "META_START"
 ROW = ""  # the key of a line of bare values
 ANY_MESSAGE = re.compile(r"^[ \t]*CCSDS_(\w{3})_VERS\s*=", re.MULTILINE | re.IGNORECASE)
+_XML_STARTS = {"metadata": SEGMENT, "covarianceMatrix": "COVARIANCE_START", "traj": "TRAJ_START"}
 _UNIT = re.compile(r"\[([^\[\]]*)\]$")
 
 
@@ -33,7 +34,7 @@ def signature(message: str) -> re.Pattern[str]:
 
 def refuse_message(text: Text) -> NoReturn:
     message = ANY_MESSAGE.findall(plain_spaces(text.content))[0].upper()
-    raise UnknownFormatError(text.name, 1, f"a CCSDS {message} is not read. Give an OPM, OMM, OEM or TDM.")
+    raise UnknownFormatError(text.name, 1, f"a CCSDS {message} is not read. Give an OPM, OMM, OEM, OCM or TDM.")
 
 
 def entries(text: Text) -> Iterable[Entry]:
@@ -75,13 +76,15 @@ def _xml_entries(text: Text) -> list[Entry]:
         pieces.clear()
         if depth > limits.NESTING or len(found) > limits.LINES:
             raise text.error(line(), f"it is past the limits of {limits.NESTING} levels and {limits.LINES:,} elements.")
-        if marker := {"metadata": SEGMENT, "covarianceMatrix": "COVARIANCE_START"}.get(name.rpartition(":")[2]):
+        if marker := _XML_STARTS.get(name.rpartition(":")[2]):
             found.append(Entry(line(), marker, ""))
 
     def end(name: str) -> None:
         nonlocal depth, is_leaf
         if is_leaf:
             found.append(Entry(line(), name.rpartition(":")[2].upper(), "".join(pieces).strip(), unit))
+        if name.rpartition(":")[2] == "traj":
+            found.append(Entry(line(), "TRAJ_STOP", ""))
         depth, is_leaf = depth - 1, False
 
     def refuse(*_: object) -> None:

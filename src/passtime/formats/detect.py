@@ -18,7 +18,7 @@ from passtime.formats.contents import Companion, Contents, UnknownFormatError
 from passtime.formats.indices import celestrak, gfz, penticton, swpc
 from passtime.formats.measurements import crd, doptrack, nmea, satnogs, sites, strf, tdm
 from passtime.formats.measurements.routes import read_route
-from passtime.formats.orbits import cpf, oem, omm, opm, sp3, tle
+from passtime.formats.orbits import cpf, itc, ocm, oem, omm, opm, sp3, stk, tle
 from passtime.formats.table_formats import PLAIN_FORMATS
 from passtime.formats.tabular.columns import Own
 from passtime.formats.tabular.table import find_header
@@ -37,11 +37,14 @@ _FORMATS: tuple[tuple[re.Pattern[str], Callable[[Text], Contents]], ...] = (
     (ccsds.signature("OPM"), opm.read_opm),
     (ccsds.signature("OEM"), oem.read_oem),
     (ccsds.signature("OMM"), omm.read_omm),
+    (ccsds.signature("OCM"), ocm.read_ocm),
     (ccsds.signature("TDM"), tdm.read_tdm),
     (ccsds.ANY_MESSAGE, ccsds.refuse_message),
     (doptrack.METADATA_SIGNATURE, doptrack.check_metadata),
     (sp3.SIGNATURE, sp3.read_sp3),
     (cpf.SIGNATURE, cpf.read_cpf),
+    (stk.SIGNATURE, stk.read_stk),
+    (itc.SIGNATURE, itc.read_itc),
     (crd.SIGNATURE, crd.read_crd),
     (sites.SINEX_SIGNATURE, sites.read_sinex),
     (sites.SITES_SIGNATURE, sites.read_sites),

@@ -8,11 +8,11 @@ from passtime.formats.ccsds import ROW, Entry, Fields, entries, one_line, read_t
 from passtime.formats.contents import Contents
 from passtime.formats.labels import EXPORT_ORIGINATOR, catalogue_number, designator
 from passtime.formats.orbits.opm import AXES
-from passtime.formats.orbits.tabulated import Segment, tabulated
+from passtime.formats.orbits.tabulated import segment_in, tabulated
 from passtime.formats.text import Text
 from passtime.orbit.ephemeris import POINTS, Ephemeris
 from passtime.orbit.forms import Orbit
-from passtime.orbit.frames import from_earth_fixed, to_earth_fixed
+from passtime.orbit.frames import from_earth_fixed
 from passtime.timescale import Instant, iso, to_datetime64
 
 _USEABLE = ("USEABLE_START_TIME", "USEABLE_STOP_TIME")
@@ -27,10 +27,9 @@ def read_oem(text: Text) -> Contents:
         names.append((fields.word("OBJECT_NAME", ""), fields.word("OBJECT_ID", "")))
         if names[-1] != names[0]:
             raise fields.error("OBJECT_NAME", "the segments are of different objects. Keep one to a file.")
-        rows = np.array(list(_states(text, part, scale))).reshape(-1, 8)
-        states = to_earth_fixed(frame, rows[:, 1], rows[:, 2:5] * 1e3, rows[:, 5:] * 1e3, fields.frame_epoch())
-        useable = (fields.time(key, scale) if key in fields else None for key in _USEABLE)
-        blocks.append(Segment(rows[:, 0].astype(int), rows[:, 1], *states, *useable))
+        segment = segment_in(frame, list(_states(text, part, scale)), 1e3, fields.frame_epoch())
+        start, stop = (fields.time(key, scale) if key in fields else None for key in _USEABLE)
+        blocks.append(segment._replace(useable_from=start, useable_until=stop))
     if not blocks:
         raise text.error(None, "the OEM has no segment. Was it cut short?")
     orbit = tabulated(

@@ -2,17 +2,17 @@
 
 import re
 from collections import defaultdict
-
-import numpy as np
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from passtime.errors import InputError, quote
 from passtime.formats.contents import Contents
-from passtime.formats.orbits.tabulated import Segment, tabulated
+from passtime.formats.orbits.tabulated import segment_in, tabulated
 from passtime.formats.text import Text
 from passtime.formats.times import day_number
 from passtime.orbit.forms import Orbit
-from passtime.orbit.frames import frame_named, to_earth_fixed
-from passtime.timescale import DAY, SCALES, from_scale
+from passtime.orbit.frames import frame_named
+from passtime.timescale import DAY, SCALES, Instant, from_scale
 
 SIGNATURE = re.compile(r"\A\s*#[a-d][PV ]\d{4} [ \d]\d ")
 _TERRESTRIAL = re.compile(r"IT[R\d]|IG[SBC]|IER|WGS|SLR|ECE?F|PZ|DPO|JGS|CGS|GTR|$")
@@ -22,9 +22,15 @@ _TAKEN_AS_GPS = (
 )
 
 
+class _Epoch(NamedTuple):
+    minute: float  # the clock's reading at the start of the minute, in seconds since 1970
+    second: float
+    is_hour_24: bool
+
+
 def read_sp3(text: Text) -> Contents:
     """One orbit for each satellite that is low. If none is, the first one's refusal is raised."""
-    scale, frame, time = None, "ITRF", None
+    scale, frame, epochs = None, "ITRF", list[_Epoch]()
     samples, remarks = defaultdict(list), list[str]()
     for line, content in text.lines():
         if content.startswith("#") and not content.startswith("##"):
@@ -42,30 +48,40 @@ def read_sp3(text: Text) -> Contents:
                 reading = day_number(int(year), int(month), int(day)) * DAY + hour * 3600 + minute * 60
             except ValueError:
                 raise text.error(line, "an epoch needs year, month, day, hour, minute and second.") from None
-            time = from_scale(reading, scale or "GPS") + second
-        elif content.startswith("P") and time is not None:
+            epochs.append(_Epoch(reading, second, hour == 24))
+        elif content.startswith("P") and epochs:
             if len(content) < 46:
                 raise text.error(line, "the position is incomplete. Was the file cut short?")
-            place = [text.number(line, content[at : at + 14], "a coordinate") * 1e3 for at in (4, 18, 32)]
+            place = [text.number(line, content[at : at + 14], "a coordinate") for at in (4, 18, 32)]
             if any(place):  # zeros mark a missing sample
-                samples[content[1:4].strip()].append([line, time, *place])
+                samples[content[1:4].strip()].append((line, len(epochs) - 1, place))
 
     if scale is None:
         remarks.append(f"it has no %c line to give its time system, {_TAKEN_AS_GPS}")
+    times = _times(epochs, scale or "GPS")
     orbits: list[Orbit] = []
     refusals: list[InputError] = []
     for identifier, found in samples.items():
-        rows = np.array(found)
-        position = to_earth_fixed(frame, rows[:, 1], rows[:, 2:], np.zeros((len(rows), 3)))[0]
+        segment = segment_in(frame, [[line, times[epoch], *place] for line, epoch, place in found], 1e3)
         try:
             name = identifier if len(samples) > 1 else ""  # a code such as L27 says little unless there is a choice
-            segment = Segment(rows[:, 0].astype(int), rows[:, 1], position)
             orbits.append(tabulated(text, [segment], None, remarks, name=name))
         except InputError as error:
             refusals.append(error)
     if not orbits:
         raise refusals[0] if refusals else text.error(None, "the SP3 file holds no positions.")
     return Contents(format="SP3", orbits=orbits)
+
+
+def _times(epochs: Sequence[_Epoch], scale: str) -> list[Instant]:
+    """Hour 24 is written with the old day's date by some, and the new day's by others. The neighbour shows which."""
+    neighbour = next((epoch.minute for epoch in epochs if not epoch.is_hour_24), None)
+    times = []
+    for minute, second, is_hour_24 in epochs:
+        is_new_date = is_hour_24 and neighbour is not None and minute - neighbour > DAY / 2
+        neighbour = minute - DAY if is_new_date else minute
+        times.append(from_scale(neighbour, scale) + second)
+    return times
 
 
 def _scale(text: Text, line: int, field: str, remarks: list[str]) -> str:

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from passtime.arrays import Floats, Ints, norm
+from passtime.errors import quote
 from passtime.formats.text import Text
 from passtime.orbit import segments as tables
 from passtime.orbit.earth import RADIUS_M
 from passtime.orbit.forms import LOW_PERIGEE_KM, Tabulated
+from passtime.orbit.frames import to_earth_fixed
 from passtime.timescale import DAY, MINUTE, Instant
 
 WIDEST_STEP_S = 10 * MINUTE
@@ -17,6 +19,7 @@ _SAME_PLACE_M, _SAME_VELOCITY_M_S = 10.0, 0.005
 _WIDEST_JUMP_M = 200e3
 _MOST_ACCELERATION_M_S2, _MOST_SCATTER_M = 13.0, 5000.0
 _MOST_REMARKS = 3
+_LONGEST_OFFSET_S = 36525 * DAY
 
 
 class Segment(NamedTuple):
@@ -28,6 +31,34 @@ class Segment(NamedTuple):
     velocity: Floats | None = None
     useable_from: Instant | None = None
     useable_until: Instant | None = None
+
+
+def state_numbers(text: Text, line: int, words: Sequence[str], count: int) -> list[float]:
+    """The position and any velocity, from the `count` numbers after a row's time. An acceleration is dropped."""
+    if len(words) != count:
+        cause = f"a state needs a time and {count} numbers, and this has {len(words)}. Was the file cut short?"
+        raise text.error(line, cause)
+    return [text.number(line, word, "each part of a state") for word in words[:6]]
+
+
+def seconds_after(text: Text, line: int, word: str, epoch: Instant) -> Instant:
+    """The time of a row that counts seconds from its file's epoch."""
+    seconds = text.number(line, word, "the time from the epoch")
+    if abs(seconds) > _LONGEST_OFFSET_S:
+        raise text.error(line, f"{quote(word)} seconds from the epoch is over a century.")
+    return epoch + seconds
+
+
+def segment_in(
+    frame: str, rows: Sequence[Sequence[float]], metres: float, frame_epoch: Instant | None = None
+) -> Segment:
+    """A segment from rows of line, time, position and perhaps velocity, whose unit of length is so many `metres`."""
+    table = np.array(rows) if rows else np.empty((0, 8))
+    has_velocity = table.shape[1] == 8
+    times, position = table[:, 1], table[:, 2:5] * metres
+    velocity = table[:, 5:] * metres if has_velocity else np.zeros_like(position)
+    position, velocity = to_earth_fixed(frame, times, position, velocity, frame_epoch)
+    return Segment(table[:, 0].astype(int), times, position, velocity if has_velocity else None)
 
 
 def tabulated(
@@ -96,6 +127,8 @@ def _states(text: Text, segment: Segment, remarks: list[str]) -> Floats:
             kept = np.append(rows, impulses[np.unique(same[impulses], return_index=True)[1]])
             return table[kept[np.argsort(same[kept], kind="stable")]]
         remarks.append(f"the velocities from line {lines[0]} on do not fit the positions, and are left out.")
+    if len(rows) < 4:
+        raise text.error(int(lines[0]), "a segment with no velocities needs at least 4 positions.")
     return np.column_stack([times[rows], position[rows], tables.velocities_of(times[rows], position[rows])])
 
 
