@@ -45,7 +45,7 @@ def download_observations(lake: str, satellites: list[str], as_of: Instant) -> N
     """Each forecast names its own satellite's failures, from the log of downloads."""
     opened = Lake.at(lake)
     config = load_config(opened)
-    for name in satellites:
+    for name in satnogs_feed.in_turn(opened, config, satellites):
         if fetched := satnogs_feed.update(opened, config, name, as_of, secret):
             get_run_logger().info("%s: New from SatNOGS: %s", name, ", ".join(fetched))
 

@@ -12,6 +12,7 @@ LINE_CHARACTERS = 100_000  # but in XML and JSON
 COLUMNS = 500
 CELLS = 25_000_000
 WATERFALL_PIXELS = 2**25  # as many as the largest file holds unpacked
+ARCHIVE_PIXELS = 2**28  # some 40 waterfalls of ten minutes
 NESTING = 32
 FORECAST_DAYS = 60
 PLAN_DAYS = 400  # from an orbit's epoch, either way

@@ -84,6 +84,7 @@ def unwritten_artifact():
     ],
 )
 def test_members_that_are_each_within_a_limit_share_it(monkeypatch, member, what, is_nested):
+    monkeypatch.setattr(limits, "ARCHIVE_PIXELS", 2**26)
     for limit, value in {"CELLS": 50_000, "LINES": 1000, "FILE_BYTES": 2**20, "MEMBERS": 100}.items():
         monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match=rf"^all\.zip: in all, it is larger than the limit of [\d,]+ {what}"):

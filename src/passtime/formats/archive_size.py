@@ -1,4 +1,4 @@
-"""An archive's members share one file's lines, cells and pixels, which are counted before any member is read."""
+"""An archive's members share the limits on lines, cells and pixels, which are counted before any member is read."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,7 +14,7 @@ from passtime.formats.text import plain_text
 
 
 def require_within_limits(members: Sequence[Member], name: str, own: Own) -> None:
-    pixels = limits.Allowance(name, limits.WATERFALL_PIXELS, "pixels")
+    pixels = limits.Allowance(name, limits.ARCHIVE_PIXELS, "pixels")
     lines = limits.Allowance(name, limits.LINES, "lines")
     others = []
     for path, data in members:

@@ -67,9 +67,7 @@ def unpack(data: bytes, name: str) -> list[Member]:
             raise limits.too_large(name)
         if len(found) > limits.MEMBERS:
             raise InputError(name, None, f"it holds more than the limit of {limits.MEMBERS:,} files. Unpack it.")
-    if len(found) > 1:
-        return found
-    return [(name, found[0][1] if found else b"")]
+    return found or [(name, b"")]
 
 
 def _members(data: bytes, name: str, allowed: _Allowances, depth: int) -> Iterator[Member]:

@@ -61,12 +61,15 @@ def read_file(data: bytes, name: str, companion: Companion = lambda: None, own: 
     members = unpack(data, name)
     if len(members) > 1:
         return _read_archive(members, name, companion, own)
-    _, data = members[0]
+    path, data = members[0]
     if data.startswith(b"\x89PNG"):
         raise UnknownFormatError(name, None, "it is a picture. Of a SatNOGS waterfall, give the artifact or the .dat.")
     if satnogs.format_of(data):
         return satnogs.read_waterfall(data, name, companion)
-    return read(plain_text(data, name), companion, own)
+    text = plain_text(data, name)
+    if itc.SIGNATURE.search(text.content[:_HEAD_CHARACTERS]):
+        text = replace(text, name=path)  # its frame is in its own name, and not in its archive's
+    return read(text, companion, own)
 
 
 def read(text: Text, companion: Companion = lambda: None, own: Own | None = None) -> Contents:

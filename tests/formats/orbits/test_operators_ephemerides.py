@@ -1,6 +1,9 @@
 """Modified ITC, OCM, STK and SP3 files of one simulated satellite, whose passes are known."""
 
+import gzip
+import io
 import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +15,7 @@ from pytest import approx
 
 import world
 from passtime.errors import InputError
+from passtime.formats import detect
 from passtime.orbit.frames import from_earth_fixed
 from passtime.timescale import iso
 
@@ -101,6 +105,15 @@ def test_an_itc_files_name_gives_its_frame_and_object(word, frame):
     orbit = orbit_of("\n".join(["a", "b", "c", "UVW", *rows]), "inbox/sat/" + ITC.replace("MEME", word))
     assert_true(orbit)
     assert (orbit.catalogue_number, orbit.name, orbit.remarks) == (90011, "TEST-1", ())
+
+
+def test_a_packed_itc_file_keeps_its_name():
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as packed:
+        packed.writestr(ITC, TEXTS[ITC])
+    for data, name in ((archive.getvalue(), "plan.zip"), (gzip.compress(TEXTS[ITC].encode()), f"{ITC}.gz")):
+        (orbit,) = detect.read_file(data, name).orbits
+        assert (orbit.catalogue_number, orbit.remarks) == (90011, ())
 
 
 def test_an_itc_file_with_no_frame_warns_and_with_an_unknown_one_is_refused():
