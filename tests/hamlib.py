@@ -1,11 +1,14 @@
-"""Hamlib's real daemons with their dummy devices, on loopback, behind a relay that notes what is said to them."""
+"""Hamlib's real daemons with their dummy devices, on loopback, behind a relay that notes what is said to them.
+
+What those cannot show is played by a stand-in.
+"""
 
 import shutil
 import socket
 import subprocess
 import threading
 from contextlib import contextmanager, suppress
-from socketserver import StreamRequestHandler, ThreadingTCPServer
+from socketserver import StreamRequestHandler, TCPServer, ThreadingTCPServer
 
 import numpy as np
 import pytest
@@ -82,3 +85,23 @@ def dummy(program, *options):
                 relay.shutdown()
     finally:
         found.kill()
+
+
+@contextmanager
+def stand_in(reply):
+    """A server that takes one connection at a time, and answers each line with `reply(line)`."""
+
+    class Handler(StreamRequestHandler):
+        def handle(self):
+            with suppress(OSError):
+                for line in self.rfile:
+                    self.server.heard.append(line.decode().strip())
+                    self.wfile.write(reply(self.server.heard[-1]).encode())
+
+    with TCPServer((LOOPBACK, 0), Handler) as server:
+        server.heard, server.address = [], f"{LOOPBACK}:{server.server_address[1]}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()

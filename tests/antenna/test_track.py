@@ -78,7 +78,7 @@ def test_it_follows_the_true_satellite_with_both_devices_and_stops_the_mount(tra
     assert (row.rotator_missed_s, row.radio_missed_s, row.lost_s) == (0, 0, 0)
     assert not [line for line in rotator.replies + radio.replies if line.startswith("RPRT -")]
     assert rotator.heard[-1] == "S"
-    assert {line.split()[0] for line in radio.heard} == {"\\chk_vfo", "F", "S", "I"}  # it never keys the transmitter
+    assert {line.split()[0] for line in radio.heard} == {"\\chk_vfo", *"usFSI"}  # it never keys the transmitter
 
     times, sights = true_sights(*passes(lake)[0])
     seconds, miss_deg = moments_of(rotator.orders("P"), sights)

@@ -14,7 +14,15 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from passtime.antenna.clock import Clock
-from passtime.antenna.following import Follower, RadioFollower, RotatorFollower, Say, limited_to
+from passtime.antenna.following import (
+    Follower,
+    RadioFollower,
+    RotatorFollower,
+    Say,
+    find_offsets,
+    limited_to,
+    permitted,
+)
 from passtime.antenna.hamlib import Daemon, DaemonError, Radio, Rotator
 from passtime.antenna.schedule import Booking, next_booking
 from passtime.antenna.watch import Forecast, Watch
@@ -173,6 +181,21 @@ class Tracker:
             return forecast.antenna
         return replace(forecast.antenna, mount=limited_to(forecast.antenna.mount, self.rotator.limits, forecast.stated))
 
+    def _learn_limits(self, forecast: Forecast) -> None:
+        """Look for the rotator's offsets, and say which limits are used if they are not the ones that it reports."""
+        rotator = self.rotator
+        assert rotator
+        find_offsets(rotator, permitted(forecast.antenna.mount, forecast.stated))
+        mount = self._antenna(forecast).mount
+        used = "The azimuth is kept from {:g}° to {:g}°, and the elevation from {:g}° to {:g}°.".format(
+            *mount.azimuth_limits_deg, *mount.elevation_limits_deg
+        )
+        if rotator.reported is None:
+            remedy = "The station's azimuth_limits_deg and elevation_limits_deg set these."
+            self._report_change("limits", used, self.warn, f"{rotator.label} reports no limits. {used} {remedy}")
+        elif any(rotator.offsets_deg[rotator.reported]):
+            self._report_change("limits", used, self.say, f"{rotator.label} seems to have an offset. {used}")
+
     def _lead_s(self, forecast: Forecast) -> float:
         """How long before a pass to start: enough to slew from one end stop to the other, and to settle."""
         mount = self._antenna(forecast).mount
@@ -186,13 +209,18 @@ class Tracker:
             for daemon in filter(None, (rotator, radio)):
                 try:
                     daemon.connect()
+                    if daemon is rotator:
+                        self._learn_limits(forecast)
                 except DaemonError:  # its follower will say so, and try again
                     continue
             antenna, corrected = self._antenna(forecast), forecast.corrected
             path = corrected.curve.path(corrected.plan, booking.start - HOUR, booking.end + HOUR)
             table = designate(path, antenna, booking.start, booking.end, self.step_s)
             self._announce(booking, forecast, antenna, table.steering.lost_s if rotator else 0)
-            steerer = rotator and RotatorFollower(rotator, table, self.step_s, self.clock, self.warn)
+            permitted_deg, _ = permitted(forecast.antenna.mount, forecast.stated)
+            steerer = rotator and RotatorFollower(
+                rotator, table, self.step_s, self.clock, self.warn, permitted_deg=permitted_deg
+            )
             tuner = radio and RadioFollower(radio, table, self.step_s, self.clock, self.warn)
         followers = [each for each in (steerer, tuner) if each]
         try:
