@@ -20,7 +20,7 @@ Offline = Annotated[bool, Parameter(help="Download nothing.")]
 @dataclass(kw_only=True)
 class OrbitOptions:
     orbit: Path | None = None
-    "A TLE, OMM, OPM, OEM, SP3 or CPF file. Required on files."
+    "A TLE, OMM, OPM, OEM, OCM, SP3, CPF, Modified ITC or STK file. Required on files."
     station: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
     "LAT,LON,HEIGHT_M, or a vehicle's route file. Every measurement is then taken to be from there."
     stations: Path | None = None

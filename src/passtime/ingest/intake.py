@@ -222,7 +222,8 @@ class Intake:
             elif selection.config(self.lake).orbits.source != "none":
                 cause = f"No usable orbit has been downloaded, and there is none in {folder}."
             else:
-                cause = f"There is no usable orbit in {folder}. Put a TLE, OMM, OPM, OEM, SP3 or CPF there."
+                advice = "Put a TLE, OMM, OPM, OEM, OCM, SP3, CPF, Modified ITC or STK file there."
+                cause = f"There is no usable orbit in {folder}. {advice}"
             unreadable = [f"Skipped {file.error}" for file in selection.of_role("unreadable")]
             of_catalogues = SharedOrbits(self.lake, self.satellite, self.settings, selection).why_none()
             raise PasstimeError(" ".join([cause, *unreadable, *of_catalogues, str(error)]).strip()) from None

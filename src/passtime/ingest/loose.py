@@ -66,7 +66,7 @@ def _inside(path: Path | Text) -> Sequence[Path | Text]:
 
 def read_catalogue(given: Given | Sequence[str]) -> detect.Contents:
     """Every orbit in a file, whichever object it is of. A list holds the file's lines."""
-    advice = "Give a TLE, OMM, OPM, OEM, SP3 or CPF."
+    advice = "Give a TLE, OMM, OPM, OEM, OCM, SP3, CPF, Modified ITC or STK file."
     if isinstance(given, list | tuple) and all(isinstance(line, str) for line in given):
         given = "\n".join(line.rstrip() for line in given)
     file = InputFile.loose(_source(given, "orbit", {}))
