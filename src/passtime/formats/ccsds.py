@@ -141,6 +141,12 @@ class Fields:
     def time(self, key: str, scale: str) -> Instant:
         return read_time(self.text, self.line_of(key), self.word(key), scale)
 
+    def optional_time(self, key: str, scale: str) -> Instant | None:
+        return self.time(key, scale) if key in self else None
+
+    def useable_span(self, scale: str) -> tuple[Instant | None, Instant | None]:
+        return self.optional_time("USEABLE_START_TIME", scale), self.optional_time("USEABLE_STOP_TIME", scale)
+
     def scale(self, default: str | None = None) -> str:
         scale = self.word("TIME_SYSTEM", default).upper()
         if scale not in SCALES:
@@ -149,11 +155,13 @@ class Fields:
 
     def frame(self) -> str:
         self.require_earth()
-        frame = frame_named(self.word("REF_FRAME"))
+        return self.known_frame("REF_FRAME", self.word("REF_FRAME"))
+
+    def known_frame(self, key: str, name: str) -> str:
+        """The frame that `name` stands for. If there is none, the error names the line of `key`."""
+        frame = frame_named(name)
         if frame is None:
-            raise self.error(
-                "REF_FRAME", f"the frame {quote(self.word('REF_FRAME'))} is unknown. Use {', '.join(FRAMES)}."
-            )
+            raise self.error(key, f"the frame {quote(name)} is unknown. Use {', '.join(FRAMES)}.")
         return frame
 
     def frame_epoch(self) -> Instant | None:

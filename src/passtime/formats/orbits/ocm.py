@@ -9,14 +9,13 @@ from passtime.formats.contents import Contents
 from passtime.formats.labels import catalogue_number, designator
 from passtime.formats.orbits.tabulated import Segment, seconds_after, segment_in, state_numbers, tabulated
 from passtime.formats.text import Text
-from passtime.orbit.frames import FRAMES, OF_DATE, frame_named
+from passtime.orbit.frames import OF_DATE
 
 _NUMBERS_OF_TYPE = {"CARTP": 3, "CARTPV": 6, "CARTPVA": 9}
 _METRES = {"km": 1e3, "m": 1.0}
 _SANA_FRAMES = {"TOD_EARTH": "TOD", "MOD_EARTH": "MOD", "TEMEOFDATE": "TEME", "TEMEOFEPOCH": "TEME"}
 _US_CATALOGUE = re.compile(r"SPOC|SATCAT|NORAD|18|SPACE.?TRACK", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d|.*:")
-_USEABLE = ("USEABLE_START_TIME", "USEABLE_STOP_TIME")
 
 
 def read_ocm(text: Text) -> Contents:
@@ -34,7 +33,7 @@ def read_ocm(text: Text) -> Contents:
     orbit = tabulated(
         text,
         trajectories,
-        header.time("CREATION_DATE", "UTC") if "CREATION_DATE" in header else None,
+        header.optional_time("CREATION_DATE", "UTC"),
         name=metadata.word("OBJECT_NAME", ""),
         designator=designator(metadata.word("INTERNATIONAL_DESIGNATOR", "")),
         catalogue_number=catalogue_number(metadata.word("OBJECT_DESIGNATOR", "")) if is_us_number else None,
@@ -68,9 +67,7 @@ def _trajectory(text: Text, metadata: Fields, block: Sequence[Entry]) -> Segment
     if (averaging := fields.word("ORB_AVERAGING", "OSCULATING")).upper() != "OSCULATING":
         raise fields.error("ORB_AVERAGING", f"states averaged by {quote(averaging)} are not read. Use OSCULATING.")
     name = fields.word("TRAJ_REF_FRAME", "ICRF").upper()
-    frame = frame_named(_SANA_FRAMES.get(name, name))
-    if frame is None:
-        raise fields.error("TRAJ_REF_FRAME", f"the frame {quote(name)} is unknown. Use {', '.join(FRAMES)}.")
+    frame = fields.known_frame("TRAJ_REF_FRAME", _SANA_FRAMES.get(name, name))
 
     zero = metadata.time("EPOCH_TZERO", scale)
     frame_epoch = zero if name == "TEMEOFEPOCH" else None
@@ -82,7 +79,7 @@ def _trajectory(text: Text, metadata: Fields, block: Sequence[Entry]) -> Segment
             when, *words = value.split()
             time = read_time(text, line, when, scale) if _DATE.match(when) else seconds_after(text, line, when, zero)
             rows.append([line, time, *state_numbers(text, line, words, _NUMBERS_OF_TYPE[kind])])
-    start, stop = (fields.time(key, scale) if key in fields else None for key in _USEABLE)
+    start, stop = fields.useable_span(scale)
     segment = segment_in(frame, rows, _metres(text, block, kind), frame_epoch)
     return segment._replace(useable_from=start, useable_until=stop)
 

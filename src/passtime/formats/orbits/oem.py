@@ -15,8 +15,6 @@ from passtime.orbit.forms import Orbit
 from passtime.orbit.frames import from_earth_fixed
 from passtime.timescale import Instant, iso, to_datetime64
 
-_USEABLE = ("USEABLE_START_TIME", "USEABLE_STOP_TIME")
-
 
 def read_oem(text: Text) -> Contents:
     top, parts = segments(entries(text))
@@ -28,14 +26,14 @@ def read_oem(text: Text) -> Contents:
         if names[-1] != names[0]:
             raise fields.error("OBJECT_NAME", "the segments are of different objects. Keep one to a file.")
         segment = segment_in(frame, list(_states(text, part, scale)), 1e3, fields.frame_epoch())
-        start, stop = (fields.time(key, scale) if key in fields else None for key in _USEABLE)
+        start, stop = fields.useable_span(scale)
         blocks.append(segment._replace(useable_from=start, useable_until=stop))
     if not blocks:
         raise text.error(None, "the OEM has no segment. Was it cut short?")
     orbit = tabulated(
         text,
         blocks,
-        header.time("CREATION_DATE", "UTC") if "CREATION_DATE" in header else None,
+        header.optional_time("CREATION_DATE", "UTC"),
         name=names[0][0],
         designator=designator(names[0][1]),
         catalogue_number=catalogue_number(names[0][1]),
